@@ -1,0 +1,1 @@
+"""Model folders, tile preparation and inference."""

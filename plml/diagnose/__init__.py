@@ -1,0 +1,1 @@
+"""Physics and rules: from measurements to findings and actions."""

@@ -1,0 +1,1 @@
+"""Bytes to arrays: pictures, temperatures, stacks and tables."""

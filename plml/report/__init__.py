@@ -1,0 +1,1 @@
+"""Overlays, the HTML report and label exchange."""

@@ -1,0 +1,1 @@
+"""Scenes, defects and stacks with known truth."""

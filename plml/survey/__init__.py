@@ -1,0 +1,1 @@
+"""Many images: discovery, workers, the store and the tables."""
