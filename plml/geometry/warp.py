@@ -1,0 +1,79 @@
+"""Perspective warp and cell slicing. The pixels keep their bit depth and are never filtered."""
+
+import cv2
+import numpy as np
+
+from plml.records import Array, Grid
+
+UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
+_WARPABLE = (np.uint8, np.uint16, np.int16, np.float32, np.float64)
+
+
+def frame_corners(shape: tuple[int, ...]) -> Array:
+    """The outer corners of an image of this shape."""
+    return UNIT_SQUARE.astype(float) * (shape[1], shape[0]) - 0.5
+
+
+def homography(source: Array, target: Array) -> Array:
+    """The 3×3 matrix that takes four points to four others."""
+    return cv2.getPerspectiveTransform(np.asarray(source, np.float32), np.asarray(target, np.float32))
+
+
+def transform(matrix: Array, points: Array) -> Array:
+    """Points of shape (..., 2) through a homography."""
+    mapped = points @ matrix[:, :2].T + matrix[:, 2]
+    return mapped[..., :2] / mapped[..., 2:]
+
+
+def grid_from_nodes(nodes: Array) -> Grid:
+    """The grid whose cells share the corners `nodes`, of shape (rows + 1, cols + 1, 2)."""
+    cells = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2)
+    return Grid(corners=nodes[[0, 0, -1, -1], [0, -1, -1, 0]], cells=cells)
+
+
+def even_grid(corners: Array, rows: int, cols: int) -> Grid:
+    """Equal cells between four corners, in perspective."""
+    unit = np.stack(np.meshgrid(np.linspace(0, 1, cols + 1), np.linspace(0, 1, rows + 1)), axis=-1)
+    return grid_from_nodes(transform(homography(UNIT_SQUARE, corners), unit))
+
+
+def warp_quad(pixels: Array, corners: Array, size: tuple[int, int] | None = None) -> Array:
+    """The area between four corners as an upright rectangle of `size` (width, height).
+
+    Without a size it keeps the resolution that it has in the image.
+    """
+    sides = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
+    own = np.array([max(sides[0], sides[2]), max(sides[1], sides[3])])
+    width, height = size or np.maximum(np.rint(own), 1).astype(int).tolist()
+    # Linear sampling skips pixels when it shrinks by much, and a hairline crack with them.
+    fine = np.maximum(np.ceil(own / (width, height) / 1.5), 1).astype(int) * (width, height)
+    warped = cv2.warpPerspective(
+        pixels if pixels.dtype in _WARPABLE else pixels.astype(np.float64),
+        homography(frame_corners(fine[::-1]), corners),
+        fine.tolist(),
+        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
+    if warped.shape[:2] != (height, width):
+        warped = cv2.resize(warped, (width, height), interpolation=cv2.INTER_AREA)
+    return warped.astype(pixels.dtype, copy=False)
+
+
+def cut_tiles(pixels: Array, grid: Grid, size: tuple[int, int] | None = None) -> Array:
+    """Every cell, rectified in one resampling: an array of shape (rows, cols, height, width).
+
+    `size` is a tile's (width, height); without it tiles keep the image's resolution.
+    """
+    width, height = size or (max(round(side), 1) for side in grid.cell_size)
+    if pixels.dtype not in _WARPABLE:
+        return cut_tiles(pixels.astype(np.float64), grid, (width, height)).astype(pixels.dtype)
+    tiles = np.empty((grid.rows, grid.cols, height, width), pixels.dtype)
+    for index in np.ndindex(grid.rows, grid.cols):
+        tiles[index] = warp_quad(pixels, grid.cells[index], (width, height))
+    return tiles
+
+
+def mosaic(tiles: Array) -> Array:
+    """Tiles of shape (rows, cols, height, width) side by side, as one image."""
+    rows, cols, height, width = tiles.shape
+    return tiles.transpose(0, 2, 1, 3).reshape(rows * height, cols * width)
