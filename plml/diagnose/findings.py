@@ -1,0 +1,88 @@
+"""From probabilities to flags, counts and an action. Needs no model, so a run can be decided again."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from plml.diagnose.rules import Rules
+from plml.diagnose.thermal_rules import decide_thermal
+from plml.records import ACTIONS, Array, ModuleResult, Value
+
+DEFAULT_THRESHOLD = 0.5
+# Interrupted fingers are a cosmetic fault of manufacture unless the model also sees a `defect`.
+NOT_DEFECTS = ("defect", "finger")
+NO_FINDING = "no fault found"
+
+
+def decide(module: ModuleResult, thresholds: Mapping[str, float], rules: Rules) -> ModuleResult:
+    """Fill `<class>`, `n_<class>`, `pid`, `review`, `action` and `reason` from the `p_<class>` columns."""
+    if module.modality == "ir":
+        return decide_thermal(module, thresholds, rules.thermal)
+    scores = {name[2:]: p for name, p in module.cells.items() if name.startswith("p_")}
+    limits = {name: thresholds.get(name, DEFAULT_THRESHOLD) for name in scores}
+    flags = {name: np.where(np.isnan(p), np.nan, p >= limits[name]) for name, p in scores.items()}
+    values = dict(module.values)
+
+    p_pid = values.get("p_pid")
+    if isinstance(p_pid, float):
+        values["pid"] = int(p_pid >= limits["pid"])
+        flags["pid"] = flags["pid"] * values["pid"]  # a dark cell is PID only in a module that has it
+    faults = [flag == 1 for name, flag in flags.items() if name not in NOT_DEFECTS]
+    if "defect" in flags:
+        flags["defect"] = np.where(np.any(faults, axis=0), 1.0, flags["defect"])
+    for name, flag in flags.items():
+        values[f"n_{name}"] = None if np.isnan(flag).all() else int(np.nansum(flag))
+
+    cells = {**module.cells, **flags}
+    cells["review"] = _needs_review(module, scores, limits, rules)
+    values["action"], values["reason"] = _action(cells, values, rules)
+    return replace(module, cells=cells, values=values)
+
+
+def _needs_review(
+    module: ModuleResult, scores: Mapping[str, Array], limits: Mapping[str, float], rules: Rules
+) -> Array:
+    """1 where a score lies near its threshold or the tile is unlike the training data."""
+    review = np.zeros((module.grid.rows, module.grid.cols), bool)
+    for name, p in scores.items():
+        if name != "finger":
+            review |= np.abs(p - limits[name]) < rules.review_margin
+    if "novelty" in module.cells:
+        review |= module.cells["novelty"] > rules.review_novelty
+    return review.astype(float)
+
+
+def _action(cells: Mapping[str, Array], values: Mapping[str, Value], rules: Rules) -> tuple[str, str]:
+    """The most urgent action that a rule asks for, and every finding, most urgent first."""
+    total = cells["review"].size
+    counts = {name: int(np.nansum(cells[name])) for name in cells if f"p_{name}" in cells}
+    found: list[tuple[str, str]] = []
+
+    def note(action: str, name: str, what: str) -> None:
+        if count := counts.pop(name, 0):
+            found.append((action, f"{count} of {total} cells {what}"))
+
+    if values.get("dark_substrings"):
+        found.append((rules.dark_substring_action, f"dark substring in {values['dark_substrings']}"))
+    elif dead := int(np.sum(cells.get("rel_intensity", np.nan) < rules.dead_cell_intensity)):
+        found.append(("investigate", f"{dead} of {total} cells give almost no light"))
+    if values.get("pid"):
+        found.append((rules.pid_action, f"PID pattern, with {counts.pop('pid')} darkened cells"))
+    if counts.get("isolated"):
+        area = np.nanmax(np.where(cells["isolated"] == 1, np.nan_to_num(cells.get("isolated_area", 0)), 0))
+        action = "replace" if area >= rules.replace_isolated_area else "observe"
+        if rules.investigate_isolated_area <= area < rules.replace_isolated_area or not area:
+            action = "investigate"
+        note(
+            action, "isolated", "with an isolated region" + (f", up to {area:.0%} of a cell" if area else "")
+        )
+    for name, what in (("crack", "cracked"), ("corrosion", "corroded")):
+        many = counts.get(name, 0) >= rules.investigate_share * total
+        note("investigate" if many else "observe", name, what)
+    for name in [name for name in counts if name not in NOT_DEFECTS]:
+        note("observe", name, f"with {name}")
+    if not found:
+        note("observe", "defect", "with a fault of no known class")
+    found.sort(key=lambda finding: -ACTIONS.index(finding[0]))
+    return (found[0][0], "; ".join(text for _, text in found)) if found else ("none", NO_FINDING)

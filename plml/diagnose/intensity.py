@@ -1,0 +1,25 @@
+"""Brightness of cells against each other."""
+
+import numpy as np
+
+from plml.records import Array
+
+SOUND_PERCENTILE = 75  # sound cells set the reference even when half of the module is dark
+RIM = 0.08  # share of each side left out, for the gap and a tile cut a little off
+
+
+def cell_means(tiles: Array) -> Array:
+    """Mean of each tile's inside, for tiles of shape (rows, cols, height, width)."""
+    dy, dx = (round(RIM * side) for side in tiles.shape[2:])
+    step = max(min(tiles.shape[2:]) // 48, 1)
+    inside = tiles[:, :, dy : tiles.shape[2] - dy : step, dx : tiles.shape[3] - dx : step]
+    return inside.mean(axis=(2, 3), dtype=float)
+
+
+def relative_intensity(tiles: Array) -> Array:
+    """Each cell's brightness over that of the module's sound cells; NaN for a lone cell."""
+    means = cell_means(tiles)
+    reference = np.percentile(means, SOUND_PERCENTILE)
+    if means.size == 1 or reference <= 0:
+        return np.full(means.shape, np.nan)
+    return np.maximum(means / reference, 0)

@@ -1,0 +1,43 @@
+"""A luminescence picture, corrected for its camera, and the modules in it."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from plml.geometry.correct import correct_frame
+from plml.geometry.find import find_modules, reading_order
+from plml.geometry.lens import read_calibration
+from plml.io.pictures import read_picture
+from plml.io.sources import read_bytes
+from plml.pipeline.daylight import linearise, seen_from_front
+from plml.pipeline.settings import Settings
+from plml.records import Array, Grid, Picture, Source
+
+
+def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, list[Grid]]:
+    """The picture to cut tiles from, with its modality set, and its modules in reading order."""
+    if picture.modality is None and (settings.dark or settings.flat):  # a stack has its own dark frame
+        dark, flat = (
+            path and _frame(path, path.stat().st_mtime_ns) for path in (settings.dark, settings.flat)
+        )
+        picture = replace(picture, pixels=correct_frame(picture.pixels, dark, flat))
+    modality = (picture.modality or "el") if settings.modality == "auto" else settings.modality
+    picture = replace(picture, modality=modality)
+    if modality in ("dpl", "pcc"):
+        picture = linearise(picture)
+    lens = read_calibration(settings.lens) if settings.lens else None
+    given = settings.corners.get(name) or settings.corners.get("", ())
+    outlines = [np.reshape(corners, (4, 2)).astype(float) for corners in given] or [None]
+    grids = reading_order(
+        grid
+        for corners in outlines
+        for grid in find_modules(picture.pixels, settings.kind, settings.grid, corners, lens)
+    )
+    return picture, [seen_from_front(grid) for grid in grids] if settings.daylight.rear else grids
+
+
+@lru_cache(maxsize=2)
+def _frame(path: Path, _changed_ns: int) -> Array:
+    return read_picture(read_bytes(Source(str(path), path)), str(path), allow_blank=True).pixels

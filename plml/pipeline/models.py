@@ -1,0 +1,32 @@
+"""Which model, and which thresholds, a run uses."""
+
+from pathlib import Path
+
+from plml.classify.bundle import load_spec, model_folder
+from plml.diagnose.findings import DEFAULT_THRESHOLD
+from plml.errors import PlmlError
+from plml.paths import MODELS
+from plml.pipeline.settings import Settings
+
+CELL_MODEL = MODELS / "el-cnn"
+
+
+def cell_model_folder(settings: Settings) -> Path:
+    """The folder of the model for luminescence cells: the user's, unless that is a thermal one."""
+    if settings.model is not None:
+        folder = model_folder(settings.model)
+        if load_spec(folder).task == "multilabel":
+            return folder
+    return CELL_MODEL
+
+
+def thresholds_for(settings: Settings) -> dict[str, float]:
+    """The threshold of each class: the model's own, then the user's."""
+    spec = load_spec(cell_model_folder(settings))
+    known = dict.fromkeys((*spec.classes, "pid"), DEFAULT_THRESHOLD) | dict(spec.thresholds)
+    for name, value in settings.thresholds.items():
+        if name not in known:
+            raise PlmlError(f"no class {name!r} to set a threshold for; choose from {', '.join(known)}")
+        if not 0 <= value <= 1:
+            raise PlmlError(f"the threshold for {name} is {value}; it must lie between 0 and 1")
+    return known | dict(settings.thresholds)
