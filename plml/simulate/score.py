@@ -1,0 +1,49 @@
+"""Judge found grids against a scene's truth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from plml.records import Array, Grid
+from plml.simulate.scenes import Scene
+
+MAX_CELL_SHIFT = 0.15  # of a cell's shorter side: further off, a tile shows a strip of its neighbour
+_DIAGONAL_DEG = 35  # with rows steeper than this, either axis may fairly be called the rows
+
+
+def grid_fault(scene: Scene, found: Sequence[Grid]) -> str:
+    """What is wrong with the grids found in a scene; empty if every module has the right one."""
+    if len(found) != len(scene.grids):
+        return f"{len(found)} modules for {len(scene.grids)}"
+    for truth, lattice in zip(scene.grids, scene.lattices, strict=True):
+        grid = found[
+            _distances(truth.corners.mean(axis=0), np.array([g.corners.mean(axis=0) for g in found])).argmin()
+        ]
+        if not _same_shape(grid, truth):
+            return f"{grid.rows}x{grid.cols} for {truth.rows}x{truth.cols}"
+        if grid.partial != truth.partial:
+            return "not marked partial" if truth.partial else "marked partial, but whole"
+        shift = _distances(grid.cells.mean(axis=2), lattice.mean(axis=2)).min(axis=1).max() / min(
+            truth.cell_size
+        )
+        if shift > MAX_CELL_SHIFT:
+            return f"a cell is off by {shift:.0%} of its width"
+    return ""
+
+
+def corner_errors(points: Array, corners: Array, cell_width: float) -> Array:
+    """How far each point is from the nearest of `corners`, in cell widths."""
+    return _distances(points, corners).min(axis=1) / cell_width
+
+
+def _same_shape(grid: Grid, truth: Grid) -> bool:
+    """A cell on the frame's edge is neither clearly in nor out, so a partial module may differ by one."""
+    dx, dy = truth.corners[1] - truth.corners[0]
+    shapes = [(truth.rows, truth.cols)]
+    if abs(np.degrees(np.arctan2(dy, dx))) > _DIAGONAL_DEG:
+        shapes.append((truth.cols, truth.rows))
+    return bool(np.abs(np.subtract(shapes, (grid.rows, grid.cols))).sum(axis=1).min() <= truth.partial)
+
+
+def _distances(points: Array, others: Array) -> Array:
+    return np.linalg.norm(points.reshape(-1, 1, 2) - others.reshape(-1, 2), axis=2)
