@@ -1,0 +1,226 @@
+"""The SQLite file behind the tables, committed as a run goes.
+
+`inputs` lists the files of the latest run. `results` keeps one outcome for each name and fingerprint of
+the settings, so a run with other files or settings hides earlier work but never destroys it.
+"""
+
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from plml.diagnose.findings import decide
+from plml.diagnose.rules import Rules
+from plml.errors import PlmlError
+from plml.records import ImageResult, Source, Value
+from plml.survey import packing
+from plml.survey.packing import Outcome
+
+FORMAT_VERSION = 1
+STORE_FILE = "results.sqlite"
+APPLICATION_ID = int.from_bytes(b"plml")
+LOCK_WAIT_S = 0.5  # enough for one of two runs that start together to win
+PAGE_ROWS = 1000  # of pending inputs held in memory
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE run (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE inputs (
+    position INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, path BLOB NOT NULL, member BLOB,
+    size INTEGER NOT NULL, stamp TEXT NOT NULL, fingerprint TEXT NOT NULL);
+CREATE TABLE results (
+    id INTEGER PRIMARY KEY, name TEXT NOT NULL, fingerprint TEXT NOT NULL, stamp TEXT NOT NULL,
+    error TEXT, retry INTEGER NOT NULL, record BLOB, UNIQUE (name, fingerprint));
+CREATE TABLE pictures (
+    id INTEGER NOT NULL REFERENCES results ON DELETE CASCADE, module INTEGER NOT NULL,
+    layer TEXT NOT NULL, data BLOB NOT NULL, UNIQUE (id, module, layer));
+CREATE TABLE site (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_CURRENT = "inputs CROSS JOIN results USING (name, fingerprint, stamp)"
+_PENDING = "inputs LEFT JOIN results USING (name, fingerprint, stamp) WHERE retry IS NOT 0"
+_RECORDS = f"SELECT name, record, json FROM {_CURRENT} LEFT JOIN site USING (name) WHERE error IS NULL"
+
+
+@dataclass(frozen=True)
+class Input(Source):
+    """A source as it was found on disk."""
+
+    size: int = 0  # bytes
+    stamp: str = ""  # changes when the content does
+
+
+class Store:
+    """The results of one output folder. Rows come sorted by image name."""
+
+    def __init__(self, folder: Path, database: sqlite3.Connection, write: bool) -> None:
+        self.folder = folder
+        self._database = database
+        self._write = write
+        rows = database.execute("SELECT key, json FROM run ORDER BY rowid")
+        self._run = {key: json.loads(text) for key, text in rows}
+
+    @classmethod
+    @contextmanager
+    def open(cls, folder: Path, write: bool = False, create: bool = False) -> Iterator["Store"]:
+        """Open the store in a folder. A writer has it to itself until it closes it or dies."""
+        path = folder / STORE_FILE
+        if create:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise PlmlError(f"cannot be made a folder ({error.strerror}); choose another", folder) from None
+        elif not path.is_file():
+            raise PlmlError(f"holds no {STORE_FILE}; name the --out folder of plml inspect", folder)
+        write = write or create
+        try:
+            with closing(sqlite3.connect(path, timeout=LOCK_WAIT_S)) as database:
+                _prepare(database, path, write)
+                store = cls(folder, database, write)
+                if not create and not store._run:
+                    raise PlmlError("holds no results yet; run plml inspect", folder)
+                yield store
+        except sqlite3.DatabaseError as error:
+            raise PlmlError(_explain(error), path) from error
+
+    def run_info(self) -> dict[str, Any]:
+        """Versions, models, settings, thresholds, rules and counts, as in run.json."""
+        return dict(self._run)
+
+    def names(self) -> Iterator[str]:
+        """Every input of the latest run, whatever became of it."""
+        return (name for (name,) in self._database.execute("SELECT name FROM inputs ORDER BY name"))
+
+    def source(self, name: str) -> Source:
+        row = self._database.execute("SELECT name, path, member FROM inputs WHERE name = ?", (name,)).fetchone()
+        if row is None:
+            raise PlmlError(f"this run has no image {name!r}", self.folder)
+        return decode_input(*row)
+
+    def results(self, with_pictures: bool = False) -> Iterator[ImageResult]:
+        """One image at a time, decided by the run's present thresholds and rules."""
+        return self._decided(self._database.execute(f"{_RECORDS} ORDER BY name"), with_pictures)
+
+    def measurements(self) -> Iterator[ImageResult]:
+        """Like `results`, but quicker: flags and actions are still those from the time of inspection."""
+        return (self._unpack(*row) for row in self._database.execute(f"{_RECORDS} ORDER BY name"))
+
+    def result(self, name: str, with_pictures: bool = False) -> ImageResult:
+        rows = self._database.execute(f"{_RECORDS} AND name = ?", (name,)).fetchall()
+        if not rows:
+            raise PlmlError(f"this run has no result for {name!r}", self.folder)
+        return next(self._decided(rows, with_pictures))
+
+    def pictures(self, name: str, module: int) -> dict[str, bytes]:
+        """A module's "view" as JPEG and each class map as PNG. Modules count from 1."""
+        query = f"SELECT layer, data FROM {_CURRENT} CROSS JOIN pictures USING (id) WHERE name = ? AND module = ?"
+        return dict(self._database.execute(query, (name, module)))
+
+    def errors(self) -> Iterator[tuple[str, str]]:
+        """Each image that gave no result, and why."""
+        return self._database.execute(f"SELECT name, error FROM {_CURRENT} WHERE error NOT NULL ORDER BY name")
+
+    def update_run(self, **values: Any) -> None:
+        """Change entries of `run_info`, such as `thresholds` or `rules`. Only a writer's changes last."""
+        self._run |= values
+        if self._write:
+            with self._database:
+                self._database.execute("DELETE FROM run")
+                rows = ((key, json.dumps(value)) for key, value in self._run.items())
+                self._database.executemany("INSERT INTO run VALUES (?, ?)", rows)
+
+    def set_site(self, columns: Mapping[str, Mapping[str, Value]]) -> None:
+        """Replace the survey data: by image name, the columns that join its `values`."""
+        with self._database:
+            self._database.execute("DELETE FROM site")
+            rows = ((name, json.dumps(dict(values))) for name, values in columns.items())
+            self._database.executemany("INSERT INTO site VALUES (?, ?)", rows)
+
+    def begin(self, inputs: Iterable[Input], info: Mapping[str, Any]) -> int:
+        """Make `inputs` the run's files, and count them. If listing them fails, nothing changes."""
+        with self._database:
+            self._database.execute("DELETE FROM inputs")
+            rows = ((*encode_input(found), info["fingerprint"]) for found in inputs)
+            count = self._database.executemany("INSERT INTO inputs VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows).rowcount
+            self._run = {}
+            self.update_run(**info)
+        return count
+
+    def count_pending(self) -> int:
+        return int(self._database.execute(f"SELECT count(*) FROM {_PENDING}").fetchone()[0])
+
+    def pending(self) -> Iterator[Input]:
+        """The inputs still to inspect, in the order in which they were found. `add` may be called between."""
+        query = f"SELECT position, name, path, member, size, stamp FROM {_PENDING} AND position > ?"
+        last = 0
+        while rows := self._database.execute(f"{query} ORDER BY position LIMIT ?", (last, PAGE_ROWS)).fetchall():
+            last = rows[-1][0]
+            yield from (decode_input(*row[1:]) for row in rows)
+
+    def add(self, outcomes: Iterable[Outcome]) -> None:
+        """Commit all of them or none."""
+        insert = "REPLACE INTO results SELECT NULL, name, fingerprint, stamp, ?, ?, ? FROM inputs WHERE name = ?"
+        with self._database:
+            for outcome in outcomes:
+                cursor = self._database.execute(insert, (outcome.error, outcome.retry, outcome.record, outcome.name))
+                rows = ((cursor.lastrowid, *picture) for picture in outcome.pictures)
+                self._database.executemany("INSERT INTO pictures VALUES (?, ?, ?, ?)", rows)
+
+    def _decided(self, rows: Iterable[Any], with_pictures: bool) -> Iterator[ImageResult]:
+        thresholds, rules = self._run["thresholds"], Rules.from_mapping(self._run["rules"], self.folder)
+        for row in rows:
+            result = self._unpack(*row)
+            modules = [decide(module, thresholds, rules) for module in result.modules]
+            if with_pictures:
+                pictures = (self.pictures(result.name, number + 1) for number in range(len(modules)))
+                modules = list(map(packing.with_pictures, modules, pictures))
+            yield replace(result, modules=tuple(modules))
+
+    def _unpack(self, name: str, record: bytes, site: str | None) -> ImageResult:
+        try:
+            result = packing.unpack(name, record)
+            return replace(result, values={**result.values, **json.loads(site)}) if site else result
+        except (zlib.error, ValueError, TypeError) as error:
+            raise sqlite3.DatabaseError(f"the record of {name} cannot be unpacked") from error
+
+
+def encode_input(found: Input) -> tuple[str, bytes, bytes | None, int, str]:
+    """As a database row. Paths are bytes, since a file name need not be valid Unicode."""
+    member = None if found.member is None else os.fsencode(found.member)
+    return found.name, os.fsencode(found.path), member, found.size, found.stamp
+
+
+def decode_input(name: str, path: bytes, member: bytes | None, size: int = 0, stamp: str = "") -> Input:
+    return Input(name, Path(os.fsdecode(path)), None if member is None else os.fsdecode(member), size, stamp)
+
+
+def _prepare(database: sqlite3.Connection, path: Path, write: bool) -> None:
+    """Take the lock, and make the tables or check their format."""
+    if write:
+        # In this mode SQLite keeps the lock after a commit; the system frees it when the process dies.
+        database.executescript("BEGIN EXCLUSIVE; PRAGMA locking_mode = EXCLUSIVE; COMMIT; PRAGMA foreign_keys = ON")
+    if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+        database.executescript(_SCHEMA)
+    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise PlmlError("is not a store of plml; move it away, or choose another folder", path)
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT_VERSION:
+        raise PlmlError(f"has format {version}, and this plml reads up to {FORMAT_VERSION}; upgrade plml", path)
+
+
+def _explain(error: sqlite3.DatabaseError) -> str:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # without the extended part
+    if code == sqlite3.SQLITE_BUSY:
+        return "is in use by another run of plml; wait for it to end, or choose another folder"
+    if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        return f"cannot be written ({error}); free some disk space, and the same command carries on"
+    if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
+        return f"cannot be written ({error}); check the folder's permissions and free space"
+    return f"is damaged ({error}); delete it to inspect everything again"
