@@ -1,0 +1,146 @@
+"""The survey table, which says where in the plant each image was taken, and under what conditions."""
+
+import math
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from plml.diagnose.thermal_rules import irradiance_warning
+from plml.errors import PlmlError
+from plml.io.tables import Table, read_table
+from plml.records import ImageResult, ModuleResult, Value
+
+if TYPE_CHECKING:
+    from plml.survey.store import Store
+
+SiteEntry = tuple[int | None, Mapping[str, Value]]  # a module's number, or None for all, and its values
+
+SITE_COLUMNS = ("site", "string", "position", "serial", "current_a", "irradiance_w_m2")
+
+_TEXTS = ("site", "string", "serial")
+_COUNTS = ("module", "position")
+_RANGES = {
+    "module": (1, math.inf),
+    "position": (0, 100_000),
+    "current_a": (-math.inf, math.inf),
+    "irradiance_w_m2": (0, 2000),  # sunlight at a cloud's edge stays below this
+    "latitude": (-90, 90),
+    "longitude": (-180, 180),
+}
+_SPELLINGS = {
+    "image": ("file", "filename", "file_name", "image_name"),
+    "site": ("plant",),
+    "string": ("string_id",),
+    "position": ("position_in_string",),
+    "serial": ("serial_number", "serial_no", "sn", "s_n"),
+    "current_a": ("current",),
+    "irradiance_w_m2": ("irradiance", "irradiance_wm2"),
+    "latitude": ("lat",),
+    "longitude": ("lon", "lng"),
+}
+
+
+@dataclass(frozen=True)
+class SiteRow:
+    """One line of the table."""
+
+    line: int
+    image: str
+    module: int | None  # None: every module of the image
+    values: Mapping[str, Value]
+
+
+def read_site_table(path: Path) -> list[SiteRow]:
+    """Read and check a survey table. Empty cells are left out of a row's values."""
+    aliases = {other: column for column, others in _SPELLINGS.items() for other in others}
+    table = read_table(path, required=("image",), aliases=aliases)
+    columns = {name: [text or None for text in table.text(name)] for name in _TEXTS}
+    columns |= {name: _numbers(table, name) for name in _RANGES}
+    modules = columns.pop("module")
+    if not set(columns) & set(table.columns):
+        raise PlmlError(f"the table has none of the columns {', '.join(columns)}; add or rename one", path)
+    rows: dict[tuple[str, Value], SiteRow] = {}
+    for index, image in enumerate(table.paths("image")):
+        if not image:
+            raise table.error(index, "no image is named; fill it in or remove the row")
+        values = {name: column[index] for name, column in columns.items() if column[index] is not None}
+        row = SiteRow(table.lines[index], image, modules[index], values)
+        if (first := rows.setdefault((image, row.module), row)).values != values:
+            raise table.error(
+                index,
+                f"{image} is also on line {first.line}; remove one, or add a module column to tell them apart",
+            )
+    return list(rows.values())
+
+
+def _numbers(table: Table, column: str) -> list:
+    low, high = _RANGES[column]
+    numbers = table.numbers(column).tolist()
+    for index, number in enumerate(numbers):
+        if number < low or number > high or math.isinf(number):
+            raise table.error(index, f"{column} is {number:g}; it must lie between {low:g} and {high:g}")
+        if column in _COUNTS and number % 1 > 0:
+            raise table.error(index, f"{column} is {number:g}; it must be a whole number")
+    kind = int if column in _COUNTS else float
+    return [None if math.isnan(number) else kind(number) for number in numbers]
+
+
+def join_site(store: "Store", rows: Iterable[SiteRow]) -> list[str]:
+    """Make these rows the run's survey data. Returns a message for each row that fits no module."""
+    matched: dict[str, list[SiteEntry]] = defaultdict(list)
+    failed = {name for name, _ in store.errors()}
+    notes = []
+    for row, names in _candidates(rows, store.names()):
+        start = f"survey table, line {row.line}: {row.image}"
+        if not names:
+            notes.append(f"{start} matches no image; check its name")
+        elif len(names) > 1:
+            notes.append(f"{start} could be {names[0]} or {names[1]}; give its folder too")
+        elif row.module and names[0] not in failed and row.module > len(store.result(names[0]).modules):
+            notes.append(f"{start} has no module {row.module}; see modules.csv for those that were found")
+        else:
+            matched[names[0]].append((row.module, row.values))
+    store.set_site(matched)
+    store.update_run(survey_notes=notes)
+    return notes
+
+
+def _candidates(rows: Iterable[SiteRow], names: Iterable[str]) -> list[tuple[SiteRow, list[str]]]:
+    """The images that each row could mean: its path may have more or fewer folders, and other letter case."""
+    pairs: list[tuple[SiteRow, list[str]]] = [(row, []) for row in rows]
+    by_file = defaultdict(list)
+    for row, found in pairs:
+        parts = _parts(row.image)
+        by_file[parts[0]].append((parts, found))
+    for name in names:
+        own = _parts(name)
+        for parts, found in by_file.get(own[0], ()):
+            if own[: len(parts)] == parts[: len(own)]:
+                found.append(name)
+    return [(row, [row.image] if row.image in found else found) for row, found in pairs]
+
+
+def _parts(name: str) -> list[str]:
+    """The file's name, then its folders from the inside out."""
+    return unicodedata.normalize("NFC", name).casefold().split("/")[::-1]
+
+
+def attach(result: ImageResult, entries: Iterable[SiteEntry]) -> ImageResult:
+    """Give each module its survey values. A module's own entry wins over that of its image."""
+    modules = list(result.modules)
+    for number, values in sorted(entries, key=lambda entry: entry[0] is not None):
+        for index, module in enumerate(modules):
+            if number in (None, index + 1):
+                modules[index] = replace(module, values={**module.values, **values})
+    return replace(result, modules=tuple(map(_with_irradiance_warning, modules)))
+
+
+def _with_irradiance_warning(module: ModuleResult) -> ModuleResult:
+    irradiance = module.values.get("irradiance_w_m2")
+    warning = irradiance_warning(irradiance) if isinstance(irradiance, float) else None
+    if module.modality != "ir" or warning is None or warning in module.warnings:
+        return module
+    return replace(module, warnings=(*module.warnings, warning))
