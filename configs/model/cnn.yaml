@@ -1,0 +1,18 @@
+# A fully convolutional network on a pretrained backbone.
+family: cnn
+fit: plml.train.cnn.fit_cnn
+preparation: {height: 224, width: 224, normalise: mean}
+backbone: resnet18.a1_in1k  # a timm name, or torchvision/NAME
+pretrained: true
+blocks: [1, 1, 1]           # blocks kept in each stage of a ResNet; null keeps all
+start_from: null            # a model folder or a shipped name, in place of the three keys above
+epochs: 12
+tiles_per_epoch: null       # null: as many as there are
+batch_size: 16
+lr: 1.0e-3
+weight_decay: 0.05
+balance: 0.5                # 0 draws tiles evenly; 1 draws every class as often
+average_epochs: 1.0         # span of the running average of the weights
+patience: 5                 # null: never stop early, and keep the last epoch
+device: auto
+int8: false

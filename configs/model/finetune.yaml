@@ -1,0 +1,5 @@
+# The shipped network, trained further on your cells. Needs no download.
+defaults: [cnn, _self_]
+start_from: el-cnn
+epochs: 8
+lr: 3.0e-4

@@ -1,0 +1,167 @@
+"""Defects painted on a sound cell, with exact masks.
+
+Each painter works on a cell whose busbars run left to right. It multiplies `light`, the share of
+luminescence that remains, and marks its masks. Lengths are in cell widths.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from plml.records import Array
+
+PAINTABLE = ("crack", "isolated", "corrosion", "finger")
+_SUBPIXEL_BITS = 4
+
+
+@dataclass
+class _Canvas:
+    rng: np.random.Generator
+    busbars: Array  # their heights, from 0 to 1
+    light: Array
+    masks: dict[str, Array]
+
+    def draw(self, points: Array, fill: bool = False) -> Array:
+        """Coverage, from 0 to 1, of a line through the points or of the polygon they enclose."""
+        layer = np.zeros(self.light.shape, np.uint8)
+        scaled = [np.rint(points * self.light.shape[::-1] * 2**_SUBPIXEL_BITS).astype(np.int32)]
+        if fill:
+            cv2.fillPoly(layer, scaled, 255, cv2.LINE_AA, _SUBPIXEL_BITS)
+        else:
+            cv2.polylines(layer, scaled, False, 255, max(len(layer) // 200, 1), cv2.LINE_AA, _SUBPIXEL_BITS)
+        return layer.astype(np.float32) / 255
+
+    def noise(self, across: int, down: int) -> Array:
+        """A smooth field of unit variance with about so many bumps each way."""
+        coarse = self.rng.standard_normal((down, across)).astype(np.float32)
+        return cv2.resize(coarse, self.light.shape[::-1], interpolation=cv2.INTER_CUBIC)
+
+    def blur(self, layer: Array, width: float) -> Array:
+        return cv2.GaussianBlur(layer, (0, 0), max(width * len(layer), 0.3))
+
+
+def paint_defects(
+    tile: Array, rng: np.random.Generator, classes: Iterable[str]
+) -> tuple[Array, dict[str, Array]]:
+    """The tile as float32 with one defect of each of `classes`, and a mask for each of `PAINTABLE`."""
+    pixels = tile.astype(np.float32)
+    (level, busbars), (level_turned, busbars_turned) = _find_busbars(pixels), _find_busbars(pixels.T)
+    turned = level_turned > level
+    shape = pixels.T.shape if turned else pixels.shape
+    canvas = _Canvas(
+        rng,
+        busbars_turned if turned else busbars,
+        np.ones(shape, np.float32),
+        {name: np.zeros(shape, bool) for name in PAINTABLE},
+    )
+    painters = {"crack": _crack, "isolated": _isolated, "corrosion": _corrosion, "finger": _fingers}
+    for name in classes:
+        painters[name](canvas)
+    if turned:
+        return pixels * canvas.light.T, {name: mask.T for name, mask in canvas.masks.items()}
+    return pixels * canvas.light, canvas.masks
+
+
+def _find_busbars(pixels: Array) -> tuple[float, Array]:
+    """The depth of the dark lines that run left to right, and their heights."""
+    profile = pixels.mean(axis=1, keepdims=True)
+    reach = np.ones((len(profile) // 16 | 1, 1), np.uint8)
+    dips = cv2.morphologyEx(profile, cv2.MORPH_BLACKHAT, reach)
+    dips[: len(reach)] = dips[-len(reach) :] = 0
+    found = np.flatnonzero((dips == cv2.dilate(dips, reach)) & (dips > 0.4 * dips.max()))
+    return float(dips.max()), (found + 0.5) / len(profile) if len(found) else np.array([0.25, 0.75])
+
+
+def _path(rng: np.random.Generator, start: Array, angle: float, length: float) -> Array:
+    """A line that bends slowly, as in mono silicon, or wanders, as between grains."""
+    steps = 24
+    turns = rng.normal(rng.normal(0, 0.02), rng.choice([0.01, 0.06, 0.2]), steps)
+    angles = angle + np.cumsum(turns) * 0.6 + turns
+    return start + np.cumsum(np.column_stack([np.cos(angles), np.sin(angles)]), axis=0) * length / steps
+
+
+def _crack_line(canvas: _Canvas, points: Array, depth: float) -> None:
+    line = canvas.draw(points)
+    shadow = canvas.blur(line, canvas.rng.uniform(0.002, 0.006))
+    shadow /= max(float(shadow.max()), 1e-6)
+    canvas.light *= 1 - np.clip(depth * shadow * (1 + 0.25 * canvas.noise(7, 7)), 0, 0.9)
+    canvas.masks["crack"] |= canvas.blur(line, 0.004) > 0.15
+
+
+def _crack(canvas: _Canvas) -> None:
+    """Cracks start at a busbar or an edge, most often along a diagonal, and may branch."""
+    rng = canvas.rng
+    depth = rng.uniform(0.18, 0.55)
+    for _ in range(rng.choice([1, 1, 1, 2, 3])):
+        start = np.array([rng.uniform(0.05, 0.95), rng.choice([*canvas.busbars, 0.02, 0.98])])
+        if rng.random() < 0.25:
+            start = np.array([rng.choice([0.02, 0.98]), rng.uniform(0.05, 0.95)])
+        inward = np.where(start < 0.5, 1, -1)
+        slope = rng.normal(np.pi / 4, 0.12) if rng.random() < 0.5 else rng.uniform(0.05, 1.4)
+        angle = np.arctan2(inward[1] * np.sin(slope), inward[0] * np.cos(slope))
+        trunk = _path(rng, start, angle, 0.1 + rng.random() ** 1.5)
+        _crack_line(canvas, trunk, depth)
+        for _ in range(rng.choice([0, 0, 0, 1, 2, 4])):
+            fork = angle + rng.choice([-1, 1]) * rng.uniform(0.4, 1.6)
+            _crack_line(canvas, _path(rng, rng.choice(trunk), fork, rng.uniform(0.05, 0.4)), depth)
+
+
+def _isolated(canvas: _Canvas) -> None:
+    """A crack cuts the fingers of a region off from their busbars."""
+    rng, busbars = canvas.rng, canvas.busbars
+    for _ in range(rng.choice([1, 1, 2, 3])):
+        width = rng.uniform(0.1, 0.9)
+        left = rng.choice([-width / 2, rng.uniform(0, 1 - width)])
+        x = np.linspace(left, left + width, 16)
+        knots = np.r_[0, rng.uniform(0.35, 1, rng.integers(1, 4)), 0]
+        bulge = np.interp(x, np.linspace(x[0], x[-1], len(knots)), knots) + rng.normal(0, 0.025, len(x))
+        x = 1 - x if rng.random() < 0.5 else x
+        if len(busbars) > 1 and rng.random() < 0.5:  # an island between two busbars
+            index = rng.integers(len(busbars) - 1)
+            top, bottom = busbars[index : index + 2]
+            middle = np.linspace(*rng.uniform(0.7 * top + 0.3 * bottom, 0.3 * top + 0.7 * bottom, 2), len(x))
+            y = np.r_[middle - bulge * (middle - top), (middle + bulge[::-1] * (bottom - middle))[::-1]]
+            outline = crack = np.column_stack([np.r_[x, x[::-1]], y])
+        else:  # a piece between the outer busbar and the edge
+            edge, busbar = (0, max(busbars[0], 0.12)) if rng.random() < 0.5 else (1, min(busbars[-1], 0.88))
+            crack = np.column_stack([x, edge + bulge / bulge.max() * (busbar - edge)])
+            outline = np.vstack([crack, [[x[-1], edge], [x[0], edge]]])
+        region = canvas.blur(canvas.draw(outline, fill=True), rng.uniform(0.002, 0.007))
+        streaks = rng.choice([0.02, 0.12]) * canvas.noise(40, 2)  # some fingers still conduct
+        canvas.light *= 1 - region * np.clip(rng.uniform(0.55, 0.95) + streaks, 0, 0.97)
+        canvas.masks["isolated"] |= region > 0.5
+        _crack_line(canvas, crack, rng.uniform(0.1, 0.4))
+
+
+def _corrosion(canvas: _Canvas) -> None:
+    """Dark, blotchy bands that spread from the busbars or in from the edges."""
+    rng = canvas.rng
+    y, x = ((np.arange(side, dtype=np.float32) + 0.5) / side for side in canvas.light.shape)
+    if rng.random() < 0.65:
+        distance = np.abs(y[:, None] - canvas.busbars).min(axis=1)[:, None] + 0 * x
+        reach = rng.uniform(0.12, 0.28) / max(len(canvas.busbars), 3)
+        if rng.random() < 0.4:  # moisture has come only part of the way in
+            reach = reach * 1.4 * np.clip(1 - np.minimum(x, 1 - x) / rng.uniform(0.35, 0.7), 0.01, 1)
+    else:
+        distance = np.minimum(np.minimum(y, 1 - y)[:, None], np.minimum(x, 1 - x) * rng.uniform(0.6, 1.6))
+        reach = rng.uniform(0.09, 0.2) * np.clip(1 + 0.45 * canvas.noise(4, 4), 0.05, 2)
+    ragged = 1 + rng.uniform(0.1, 0.45) * canvas.noise(int(rng.integers(10, 36)), int(rng.integers(5, 16)))
+    front = distance / (reach * np.clip(ragged, 0.2, 3))
+    shadow = (1 / (1 + np.minimum(front, 20) ** rng.uniform(3, 8))).astype(np.float32)
+    canvas.light *= 1 - shadow * np.clip(rng.uniform(0.4, 0.85) + 0.06 * canvas.noise(20, 20), 0, 0.95)
+    canvas.masks["corrosion"] |= front < 1
+
+
+def _fingers(canvas: _Canvas) -> None:
+    """A broken finger leaves a soft, narrow streak across the busbars' direction."""
+    rng = canvas.rng
+    stops = np.r_[0, canvas.busbars, 1]
+    for _ in range(rng.integers(1, 6)):
+        x, index = rng.uniform(0.05, 0.95), rng.integers(len(stops) - 1)
+        ends = stops[index] + np.diff(stops)[index] * np.array([rng.uniform(0, 0.3), rng.uniform(0.7, 1)])
+        streak = canvas.blur(canvas.draw(np.column_stack([[x, x], ends])), rng.uniform(0.005, 0.009))
+        streak /= max(float(streak.max()), 1e-6)
+        canvas.light *= 1 - rng.uniform(0.12, 0.35) * streak
+        canvas.masks["finger"] |= streak > 0.5
