@@ -1,5 +1,5 @@
 # Flips, small warps, gamma and noise: for one camera and one make of cell.
-defaults: [camera, _self_]
+defaults: [default, _self_]
 neighbours: 0
 half_cut: 0
 cell_design: 0
