@@ -13,10 +13,28 @@ COMMON_CAUSE_SHARE = 0.10  # sorting and production tolerances explain up to thi
 NOCT_IRRADIANCE = 800.0  # W/m²
 NOCT_AMBIENT_C = 20.0
 
-_PATTERN_REASONS = {
-    "warm_substring": "warm substring{step}: a bypass diode is active",
-    "warm_module": "whole module warm{step}: check its wiring",
-    "patchwork": "patchwork of cells{step}: suspect PID or a short circuit",
+# Each pattern's rule and its reason.
+_PATTERNS = {
+    "warm_substring": ("substring", "warm substring{step}: a bypass diode is active"),
+    "cool_substring": ("substring", "cool substring{step}: it carries no current"),
+    "warm_module": ("warm_module", "whole module warm{step}: check its wiring"),
+    "patchwork": ("patchwork", "patchwork of cells: suspect PID or a short circuit"),
+}
+_SPOTS = ("cell_multi", "hot_spot_multi", "cracking", "shadowing", "soiling", "vegetation")
+# The Raptor Maps classes that can lie behind each pattern.
+_PATTERN_CLASSES = {
+    "none": (SOUND_CLASS,),
+    "hot_cell": ("cell", "hot_spot", *_SPOTS),
+    "warm_substring": ("diode", "diode_multi"),
+    "warm_module": ("offline_module",),
+    "patchwork": _SPOTS,
+}
+# The rule for a class where no pattern could be measured. The others fall under hot_cell.
+_CLASS_RULES = {
+    "diode": "substring",
+    "diode_multi": "substring",
+    "offline_module": "warm_module",
+    "cracking": "patchwork",
 }
 
 
@@ -29,18 +47,9 @@ class ThermalRules:
     observe_loss: float = 0.05  # estimated power loss; the method is good to 4 points
     investigate_loss: float = 0.20  # the usual warranty limit
     hot_cell: str = "observe"  # in a picture, which gives no kelvin
-    warm_substring: str = "replace"
+    substring: str = "replace"
     warm_module: str = "investigate"
     patchwork: str = "investigate"
-
-
-# The rule that each Raptor Maps class falls under where nothing could be measured; others: hot_cell.
-_CLASS_RULES = {
-    "diode": "warm_substring",
-    "diode_multi": "warm_substring",
-    "offline_module": "warm_module",
-    "cracking": "patchwork",
-}
 
 
 def expected_delta_t(irradiance: float, noct_c: float = 45.0, efficiency: float = 0.2) -> float:
@@ -66,6 +75,18 @@ def common_cause_note(abnormal: int, total: int) -> str | None:
         f"{abnormal} of {total} thermal modules ({abnormal / total:.0%}) are abnormal. Over "
         f"{COMMON_CAUSE_SHARE:.0%} points to a common cause in the modules, their installation or operation."
     )
+
+
+def class_for_pattern(scores: Mapping[str, float], pattern: str | None) -> str:
+    """The most probable class among those that agree with the measured pattern, if there is one.
+
+    Without a pattern, an anomaly is named whenever all anomalies together are more probable than none.
+    """
+    if pattern is None:
+        fitting = [name for name in scores if (name == SOUND_CLASS) == (scores.get(SOUND_CLASS, 0) > 0.5)]
+    else:
+        fitting = [name for name in _PATTERN_CLASSES.get(pattern, ()) if name in scores]
+    return max(fitting or scores, key=scores.__getitem__)
 
 
 def decide_thermal(
@@ -105,13 +126,15 @@ def _number(values: Mapping[str, Value], column: str) -> float:
 
 
 def _pattern_findings(values: Mapping[str, Value], rules: ThermalRules) -> list[tuple[str, str]]:
-    pattern, delta_t_k = str(values.get("thermal_pattern")), _number(values, "delta_t_k")
-    if pattern == "hot_cell" and np.isnan(delta_t_k):
+    pattern = str(values.get("thermal_pattern"))
+    delta_t_k = _number(values, "module_delta_t_k" if pattern == "warm_module" else "substring_delta_t_k")
+    if pattern == "hot_cell" and values.get("cell_delta_t_k") is None:
         return [(rules.hot_cell, "hot cell: measure its temperature")]
-    if pattern not in _PATTERN_REASONS:
+    if pattern not in _PATTERNS:
         return []
     step = "" if np.isnan(delta_t_k) else f" ({delta_t_k:+.1f} K)"
-    return [(getattr(rules, pattern), _PATTERN_REASONS[pattern].format(step=step))]
+    rule, reason = _PATTERNS[pattern]
+    return [(getattr(rules, rule), reason.format(step=step))]
 
 
 def _cell_findings(values: Mapping[str, Value], rules: ThermalRules) -> list[tuple[str, str]]:

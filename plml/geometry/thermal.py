@@ -35,7 +35,7 @@ MIN_EDGE_RATIO = 0.3  # of a neighbour's weakest edge, for a module that is infe
 CLEAR_EDGE_RATIO = 0.7
 MAX_STEPS = 3  # from a module that was seen to one that is inferred
 MIN_VISIBLE = 0.5  # of a module that the frame's edge cuts
-WHOLE = 0.97  # visible share from which a module is not partial: outlines include half the gap
+WHOLE = 0.98  # visible share from which a module is not partial
 MAX_SKEW_DEG = 25.0
 MAX_TAPER = 1.3  # between opposite sides of a module
 MAX_AREA_RANGE = 3.0  # between the near and the far modules of a frame
@@ -169,7 +169,7 @@ def _without_misfits(outlines: Array) -> Array:
 
 
 def _complete_rows(image: Array, outlines: Array) -> Array:
-    """Outlines fitted to their edges and widened to meet, with the modules that their neighbours imply.
+    """Outlines fitted to their edges, with the modules that their neighbours imply.
 
     That adds modules whose faults break their outline, and those that the frame's edge cuts.
     """
@@ -196,11 +196,11 @@ def _complete_rows(image: Array, outlines: Array) -> Array:
                 if ratio > MIN_EDGE_RATIO and _same_surface(smooth, snapped, corners, contrast, ratio):
                     modules.append((snapped, np.maximum(edges, contrast.min())))
                     centres = np.vstack([centres, snapped.mean(axis=0)])
-    return widen(np.array([corners for corners, _ in modules]), gap_px / 2)
+    return np.array([corners for corners, _ in modules])
 
 
 def _same_surface(image: Array, corners: Array, neighbour: Array, contrast: Array, edge_ratio: float) -> bool:
-    """Whether an area is glass like the module beside it, not ground: no cooler, and smooth or well framed."""
+    """Whether an area is glass like its neighbour, not ground: no cooler, and smooth or well framed."""
     faces = [warp_quad(image, widen(quad, -1.5), (12, 12)) for quad in (corners, neighbour)]
     roughness = [np.percentile(np.abs([np.diff(face), np.diff(face.T)]), 40) for face in faces]
     cooler = np.median(faces[1]) - np.median(faces[0])

@@ -30,9 +30,16 @@ def module_grid(image: Array, corners: Array, layout: tuple[int, int] | None = N
         layout = (layout[1], layout[0])
     px_per_cell = min(height / layout[0], width / layout[1]) if layout else min(width, height) / CELLS_ACROSS
     if round(px_per_cell, 1) < MIN_PX_PER_CELL:
-        warning = f"too distant: under {MIN_PX_PER_CELL}×{MIN_PX_PER_CELL} pixels a cell, so hot cells read too cool"
+        warning = f"too distant: under {MIN_PX_PER_CELL} pixels a cell, so hot cells read too cool"
         return Grid(corners, NO_CELLS, warnings=(warning,))
     return replace(even_grid(corners, *layout), corners=corners) if layout else Grid(corners, NO_CELLS)
+
+
+def likely_layout(corners: Array) -> tuple[int, int]:
+    """Rows and columns of a module of this shape: 6 by 10 cells or 6 by 12."""
+    width, height = quad_size(corners)
+    many = 12 if max(width, height) > 11 / CELLS_ACROSS * min(width, height) else 10
+    return (CELLS_ACROSS, many) if width > height else (many, CELLS_ACROSS)
 
 
 def visible_layout(image: Array, corners: Array) -> tuple[int, int] | None:

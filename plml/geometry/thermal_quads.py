@@ -15,6 +15,7 @@ from plml.records import Array
 
 LEVELS = 24  # of temperature, each taken from above and from below
 EDGE_LEVELS = 1.35 ** np.arange(12)  # times the image's typical roughness
+LINE_LEVELS = 0.4 * 1.35 ** np.arange(8)
 MIN_SIDE_PX = 6
 MIN_FILL = 0.86  # of its quadrilateral that a region must fill; an ellipse fills 0.79
 MAX_ELONGATION = 4.0
@@ -96,14 +97,29 @@ def _masks(image: Array, size: int) -> Iterator[tuple[Array, float]]:
         yield smooth > level, 0.5
         yield smooth < level, 0.5
     # Lines and edges stand out however the temperature drifts along a row.
-    cool_lines = cv2.morphologyEx(smooth, cv2.MORPH_BLACKHAT, _square(3 * size))
-    warm_lines = cv2.morphologyEx(smooth, cv2.MORPH_TOPHAT, _square(3 * size))
+    gaps = cv2.morphologyEx(smooth, cv2.MORPH_BLACKHAT, _square(3 * size))
     edges = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, _square(1))
     roughness = np.percentile(edges[::2, ::2], 25)
     for level in EDGE_LEVELS * roughness:
-        yield cool_lines <= level, 1.0
+        yield gaps <= level, 1.0
         yield edges <= level, 2.0
-        yield (warm_lines <= level) & (edges <= 2 * level), 1.5
+    if size == 1:
+        cool_lines, warm_lines = _straight_lines(image)
+        for level in LINE_LEVELS * roughness:
+            yield cool_lines <= level, 1.0
+            yield warm_lines <= level, 1.0
+
+
+def _straight_lines(image: Array) -> tuple[Array, Array]:
+    """How strongly each pixel lies on a thin cool line and on a warm one. Faint lines add up along their length."""
+    y, x = np.mgrid[-7:8, -7:8]
+    responses = []
+    for angle in np.arange(0, np.pi, np.pi / 8):
+        along, across = x * np.cos(angle) + y * np.sin(angle), (y * np.cos(angle) - x * np.sin(angle)) / 1.2
+        window = np.exp(-((along / 4) ** 2 + across**2) / 2)
+        kernel = window * (across**2 - np.average(across**2, weights=window))
+        responses.append(cv2.filter2D(image, -1, 2 * kernel / np.abs(kernel).sum()))
+    return np.max(responses, axis=0), -np.min(responses, axis=0)
 
 
 def _square(radius: int) -> Array:

@@ -1,21 +1,30 @@
-"""A thermal image to its modules, their temperature differences and classes."""
+"""A thermal image, or a heating series, to its modules with their classes and actions."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+from plml.diagnose.thermal_rules import decide_thermal, expected_delta_t, irradiance_warning
 from plml.errors import PlmlError
-from plml.records import ImageResult, Picture, Source
+from plml.io.sources import read_bytes
+from plml.io.thermal import MATRIX_SUFFIXES, Radiometry, read_thermal
+from plml.pipeline.thermal_heating import measure_heating
+from plml.pipeline.thermal_modules import classify_crop, locate_thermal, measure_modules
+from plml.records import ImageResult, ModuleResult, Picture, Source
+
+if TYPE_CHECKING:
+    from plml.pipeline.settings import Settings
+
+_TIMED_NAME = re.compile(r"(.*?)(\d+(?:[.,]\d+)?)[ _]?(ms|s|sec|min)", re.IGNORECASE)
+_SECONDS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0}
+_NOTES = (".md", ".json", ".log", ".pdf", ".db", ".ini", ".txt", "")  # may lie beside the frames
 
 
 @dataclass(frozen=True)
-class ThermalOptions:
+class ThermalOptions(Radiometry):
     """How temperatures are read, and the conditions they were taken in."""
 
-    emissivity: float | None = None  # None: as stored in the FLIR file
-    reflected_c: float | None = None
-    kelvin_per_count: float | None = None  # of an integer TIFF: °C = count × kelvin_per_count + offset_c
-    offset_c: float = -273.15
     irradiance: float | None = None  # W/m²
     noct_c: float = 45.0
     efficiency: float = 0.2
@@ -25,19 +34,96 @@ class ThermalOptions:
 
 def read_thermal_source(source: Source, data: bytes, options: ThermalOptions, forced: bool) -> Picture | None:
     """The temperatures or thermal picture in `data`; None unless the file says it is thermal or `forced`."""
-    return None
+    return read_thermal(data, source.name, options, forced)
 
 
-def inspect_thermal(picture: Picture, name: str, settings: Any) -> ImageResult:
+def inspect_thermal(picture: Picture, name: str, settings: "Settings") -> ImageResult:
     """Find, measure and classify the modules of one thermal image."""
-    raise PlmlError("thermal images are not read yet", name)
+    options = settings.thermal
+    if options.unheated is not None:
+        frames = (_read_frame(options.unheated, options, picture), _check_frame(picture, name, picture))
+        return _decided(measure_heating(frames.__getitem__, None, name, settings), picture, name, settings)
+    grids = locate_thermal(picture.pixels, name, settings)
+    if settings.kind == "module" and not (picture.radiometric or options.injected_current):
+        modules = [classify_crop(picture, grids[0], settings)]
+    else:
+        modules = measure_modules(picture, grids, settings)
+    if options.irradiance is not None and not options.injected_current:
+        expected_k = expected_delta_t(options.irradiance, options.noct_c, options.efficiency)
+        modules = [
+            replace(module, values={**module.values, "expected_delta_t_k": expected_k}) for module in modules
+        ]
+        if warning := irradiance_warning(options.irradiance):
+            picture = replace(picture, warnings=(*picture.warnings, warning))
+    return _decided(modules, picture, name, settings)
 
 
 def is_heating_series(path: Path) -> bool:
     """Whether a folder holds the frames of one heating run, named by their time: 0s.txt, 10s.txt, ..."""
-    return False
+    frames = _timed_frames(path)
+    if not frames or frames[0][1].suffix.lower() in MATRIX_SUFFIXES:
+        return bool(frames)
+    try:  # luminescence pictures are named by their exposure in the same way
+        _read_frame(frames[0][1], ThermalOptions(), forced=False)
+    except PlmlError:
+        return False
+    return True
 
 
-def inspect_heating_series(source: Source, settings: Any) -> ImageResult:
+def inspect_heating_series(source: Source, settings: "Settings") -> ImageResult:
     """Time-resolved thermography of the module in a folder of frames."""
-    raise PlmlError("thermal images are not read yet", source.name)
+    times_s, paths = zip(*_timed_frames(source.path), strict=True)
+    try:
+        first = _read_frame(paths[0], settings.thermal)
+        modules = measure_heating(
+            lambda index: _read_frame(paths[index], settings.thermal, first), times_s, source.name, settings
+        )
+    except PlmlError as error:
+        if error.file not in map(str, paths):
+            raise
+        raise PlmlError(f"frame {Path(error.file).name}: {error.cause}", source.name) from error
+    return _decided(modules, first, source.name, settings)
+
+
+def _decided(modules: list[ModuleResult], picture: Picture, name: str, settings: "Settings") -> ImageResult:
+    decided = tuple(
+        decide_thermal(
+            replace(module, warnings=(*picture.warnings, *module.grid.warnings, *module.warnings)),
+            settings.thresholds,
+            settings.rules.thermal,
+        )
+        for module in modules
+    )
+    return ImageResult(name, (picture.pixels.shape[0], picture.pixels.shape[1]), decided, dict(picture.meta))
+
+
+def _timed_frames(folder: Path) -> list[tuple[float, Path]]:
+    """A folder's frames by their time in seconds; empty if it holds anything but one such run and notes."""
+    if not folder.is_dir():
+        return []
+    frames, runs = {}, set()
+    for path in folder.iterdir():
+        if path.name.startswith("."):
+            continue
+        if match := _TIMED_NAME.fullmatch(path.stem):
+            frames[float(match[2].replace(",", ".")) * _SECONDS[match[3].lower()]] = path
+            runs.add((match[1], path.suffix.lower()))
+        elif path.is_dir() or path.suffix.lower() not in _NOTES:
+            return []
+    return sorted(frames.items()) if len(frames) > 1 and len(runs) == 1 else []
+
+
+def _read_frame(
+    path: Path, options: ThermalOptions, like: Picture | None = None, forced: bool = True
+) -> Picture:
+    name = str(path)
+    return _check_frame(read_thermal(read_bytes(Source(name, path)), name, options, forced), name, like)
+
+
+def _check_frame(picture: Picture | None, name: str, like: Picture | None) -> Picture:
+    if picture is None or not picture.radiometric:
+        raise PlmlError("a rise needs temperatures, not a picture; export them from the camera", name)
+    if like is not None and picture.pixels.shape != like.pixels.shape:
+        sizes = [f"{frame.pixels.shape[1]}×{frame.pixels.shape[0]}" for frame in (picture, like)]
+        raise PlmlError(f"{sizes[0]} pixels where the other frame has {sizes[1]}; export them alike", name)
+    return picture

@@ -11,7 +11,7 @@ from plml.records import Array
 
 FRAME_SHAPE = (512, 640)  # the usual drone camera
 PLAN_CELL = 8  # pixels a cell in the plan from which the view is drawn
-PLAN_BORDER = 1  # the metal frame, and again half the gap to the next module
+BORDER = 2  # plan pixels: the metal frame and half the gap to the next module
 MODULE_C = 45.0
 FAULTS = ("hot_cell", "warm_substring", "warm_module", "patchwork")
 
@@ -39,7 +39,7 @@ class ThermalScene:
     """A frame of temperatures, and the truth about each module whose centre is in it."""
 
     celsius: Array
-    corners: Array  # (n, 4, 2), on the middle of the gaps; clockwise from any corner
+    corners: Array  # (n, 4, 2), round the cells; clockwise from any corner
     patterns: tuple[str, ...]
     whole: Array  # (n,) bool: the frame's edge does not cut it
 
@@ -75,9 +75,9 @@ def drone_scene(plant: Plant, seed: int) -> ThermalScene:
     rng = np.random.default_rng(seed)
     side = round(1.15 * np.hypot(*FRAME_SHAPE) * (1 + plant.keystone) * PLAN_CELL / plant.px_per_cell)
     to_frame = _camera(plant, side)
-    size = PLAN_CELL * np.array([6, plant.cells_long])[:: 1 if plant.portrait else -1] + 4 * PLAN_BORDER
+    size = PLAN_CELL * np.array([6, plant.cells_long])[:: 1 if plant.portrait else -1] + 2 * BORDER
     origins = _module_origins(plant, size, side)
-    corners = transform(to_frame, origins[:, None] + UNIT_SQUARE * size - 0.5)
+    corners = transform(to_frame, origins[:, None] + BORDER + UNIT_SQUARE * (size - 2 * BORDER) - 0.5)
     seen = _in_frame(corners.mean(axis=1))
     whole = _in_frame(corners).all(axis=1)
     patterns = ["none"] * len(origins)
@@ -91,7 +91,7 @@ def drone_scene(plant: Plant, seed: int) -> ThermalScene:
     for (x, y), pattern in zip(origins, patterns, strict=True):
         cells = cell_temperatures(rng, plant.cells_long, pattern, plant.faults.get(pattern, 0))
         face = np.kron(cells if plant.portrait else cells.T, np.ones((PLAN_CELL, PLAN_CELL)))
-        plan[y : y + height, x : x + width] = np.pad(face, 2 * PLAN_BORDER, constant_values=plant.frame_k)
+        plan[y : y + height, x : x + width] = np.pad(face, BORDER, constant_values=plant.frame_k)
 
     plan = cv2.GaussianBlur(plan, (0, 0), plant.blur_px * PLAN_CELL / plant.px_per_cell)
     celsius = cv2.warpPerspective(plan, to_frame, FRAME_SHAPE[::-1], borderMode=cv2.BORDER_REPLICATE)
