@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 
-from plml.classify.bundle import WEIGHTS_FILE, ModelSpec, load_spec, model_folder
+from plml.classify.bundle import WEIGHTS_FILE, ModelSpec, folder_state, load_spec, model_folder
 from plml.classify.prepare import prepare_tiles
 from plml.errors import PlmlError
 from plml.records import Array
@@ -16,6 +16,7 @@ from plml.records import Array
 GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider", "DmlExecutionProvider")
 CPU_BATCH_PIXELS = 200_000  # a batch this small keeps the activations in the processor's cache
 GPU_BATCH_PIXELS = 4_000_000
+OUTPUT_RANKS = {"logits": 2, "maps": 4, "novelty": 1, "embedding": 2}  # all but the first are optional
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,46 +44,71 @@ def calibrate(logits: Array, spec: ModelSpec) -> Array:
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-class Model:
-    """A loaded model folder. `threads` of 0 uses every core."""
+def open_session(weights: bytes, file: Path, threads: int = 0) -> onnxruntime.InferenceSession:
+    """A session for the graph read from `file`, with ONNX Runtime's own operators and no other file."""
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.log_severity_level = 4
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    # A graph can name files to take its tensors from. None exists below a path that is itself a file.
+    options.add_session_config_entry("session.model_external_initializers_file_folder_path", str(file))
+    gpus = [name for name in GPU_PROVIDERS if name in onnxruntime.get_available_providers()]
+    try:
+        return onnxruntime.InferenceSession(
+            weights, options, [*gpus, "CPUExecutionProvider"], enable_fallback=False
+        )
+    except Exception as error:  # ONNX Runtime's errors share no narrower base
+        raise _unusable(error, file) from error
 
-    def __init__(self, folder: Path, threads: int = 0) -> None:
-        self.folder = folder
-        self.spec = load_spec(folder)
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = threads
-        options.log_severity_level = 4
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        gpus = [name for name in GPU_PROVIDERS if name in onnxruntime.get_available_providers()]
-        try:
-            # Loaded from bytes, so the graph cannot name other files to read.
-            weights = (folder / WEIGHTS_FILE).read_bytes()
-            self._session = onnxruntime.InferenceSession(weights, options, [*gpus, "CPUExecutionProvider"])
-        except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise PlmlError(f"the weights cannot be loaded: {error}", folder / WEIGHTS_FILE) from error
-        self._outputs = [output.name for output in self._session.get_outputs()]
-        pixels = self.spec.preparation.height * self.spec.preparation.width
-        self._batch = max((GPU_BATCH_PIXELS if gpus else CPU_BATCH_PIXELS) // pixels, 1)
+
+class Model:
+    """Loaded weights with their spec. `threads` of 0 uses every core."""
+
+    def __init__(self, spec: ModelSpec, weights: Path, threads: int = 0) -> None:
+        self.spec = spec
+        self.weights = weights
+        self._session = open_session(weights.read_bytes(), weights, threads)
+        self._outputs = [output.name for output in self._session.get_outputs() if output.name in OUTPUT_RANKS]
+        if "logits" not in self._outputs:
+            raise _unusable("no output is named logits", weights)
+        on_gpu = self._session.get_providers()[0] in GPU_PROVIDERS
+        pixels = spec.preparation.height * spec.preparation.width
+        self._batch = max((GPU_BATCH_PIXELS if on_gpu else CPU_BATCH_PIXELS) // pixels, 1)
+        self._run([np.ones((1, 1))])  # weights that do not fit the spec fail here, not on every image
 
     def predict(self, tiles: Sequence[Array] | Array) -> Prediction:
         """Classify one or more 2-D tiles of any size and bit depth."""
         batches = [self._run(tiles[i : i + self._batch]) for i in range(0, len(tiles), self._batch)]
         named = dict(zip(self._outputs, map(np.concatenate, zip(*batches, strict=True)), strict=True))
-        logits = named["logits"]
-        extras = {name: named.get(name) for name in ("maps", "novelty", "embedding")}
-        return Prediction(calibrate(logits, self.spec), logits, **extras)
+        return Prediction(calibrate(named["logits"], self.spec), **named)
 
     def _run(self, tiles: Sequence[Array] | Array) -> list[Array]:
         batch = prepare_tiles(tiles, self.spec.preparation)
-        return self._session.run(None, {self._session.get_inputs()[0].name: batch})
+        try:
+            outputs = self._session.run(self._outputs, {self._session.get_inputs()[0].name: batch})
+        except Exception as error:
+            raise _unusable(error, self.weights) from error
+        for name, output in zip(self._outputs, outputs, strict=True):
+            leading = (len(batch), len(self.spec.classes)) if name in ("logits", "maps") else (len(batch),)
+            if np.ndim(output) != OUTPUT_RANKS[name] or np.shape(output)[: len(leading)] != leading:
+                cause = f"{name} has shape {np.shape(output)} for {len(self.spec.classes)} classes"
+                raise _unusable(cause, self.weights)
+        return outputs
 
 
 def load_model(model: str | Path, threads: int = 0) -> Model:
     """A model by its folder or shipped name. It is loaded again only when its files change."""
     folder = model_folder(model).resolve()
-    return _load(folder, threads, max(file.stat().st_mtime_ns for file in folder.glob("model.*")))
+    return _load(folder, threads, folder_state(folder))
 
 
 @lru_cache(maxsize=8)
-def _load(folder: Path, threads: int, _changed_ns: int) -> Model:
-    return Model(folder, threads)
+def _load(folder: Path, threads: int, _state: object) -> Model:
+    return Model(load_spec(folder), folder / WEIGHTS_FILE, threads)
+
+
+def _unusable(cause: object, file: Path) -> PlmlError:
+    detail = " ".join(str(cause).split())[:300]
+    return PlmlError(
+        f"damaged model folder: the weights cannot be used ({detail}); copy or train it again", file
+    )

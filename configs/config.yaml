@@ -1,0 +1,32 @@
+# What `plml train` does unless told otherwise. Any key can be set on the command line: split.folds=5.
+defaults:
+  - _self_
+  - data: table
+  - model: cnn
+  - augment: default
+  - experiment: null
+
+out: outputs/${model.family}  # the model folder; null only cross-validates
+name: null                    # of the model and its MLflow run; null: the name of `out`
+seed: 0
+classes: null                 # [crack,isolated]; null: every class that the data labels
+task: auto                    # multilabel, multiclass (one class an image), or auto: as the data set is
+checkpoints: null             # null: a folder below outputs/checkpoints that depends on config and data
+
+split:
+  by: module   # or cell, which overstates every score and is here to show by how much
+  val: 0.2     # share that stops training and sets calibration and thresholds, unless the data has a val split
+  folds: null  # a number: also cross-validate in that many folds; source: leave each source out in turn
+
+min_px_per_cell: {}  # {crack: 60}: below this cell size `plml inspect` leaves the class empty
+
+card:
+  summary: ""  # a paragraph on what the model is for
+  licence: ""  # empty: whatever the training data demands
+  limits: []   # one sentence each
+
+mlflow:
+  enabled: true
+  experiment: plml
+  register: null  # a name in the model registry
+  alias: null     # for the new version: plml inspect --model models:/<register>@<alias>

@@ -1,0 +1,3 @@
+# E-SCDD frames: a folder with index.csv, images/ and masks/.
+kind: escdd
+path: ???

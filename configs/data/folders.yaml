@@ -1,0 +1,3 @@
+# A folder of images for each class; `good` holds the sound cells.
+kind: folders
+path: ???

@@ -1,0 +1,78 @@
+"""Calibration and thresholds from validation data, steady where positives are few."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import log_softmax
+
+from plml.classify.bundle import ModelSpec
+from plml.classify.inference import sigmoid
+from plml.records import Array
+
+# Gaussian priors round "the logits are right as they are". Twenty positives outweigh them.
+LOG_SCALE_SPREAD = 0.5
+OFFSET_SPREAD = 1.5
+THRESHOLD_PRIOR_POSITIVES = 20  # with this many positives a threshold moves halfway from 0.5
+
+
+def calibrated(spec: ModelSpec, logits: Array, labels: Array) -> ModelSpec:
+    """The spec with calibration and thresholds from raw logits and labels, both (samples, classes)."""
+    logits = logits.astype(np.float64)
+    if spec.task == "multiclass":
+        scale = round(fit_temperature(logits, np.nanargmax(labels, axis=1)), 4)
+        return replace(spec, calibration=dict.fromkeys(spec.classes, (scale, 0.0)))
+    calibration, thresholds = {}, {}
+    for name, class_logits, class_labels in zip(spec.classes, logits.T, labels.T, strict=True):
+        known = ~np.isnan(class_labels)
+        raw, truth = class_logits[known], class_labels[known] >= 0.5
+        scale, offset = fit_platt(raw, truth)
+        calibration[name] = (round(scale, 4), round(offset, 4))
+        thresholds[name] = choose_threshold(sigmoid(scale * raw + offset), truth)
+    return replace(spec, calibration=calibration, thresholds=thresholds)
+
+
+def fit_platt(logits: Array, truth: Array) -> tuple[float, float]:
+    """Scale and offset for which sigmoid(scale · logit + offset) is a probability.
+
+    Platt's softened targets and the priors keep the fit finite on classes that separate cleanly.
+    With one kind of label only, the logits stay as they are.
+    """
+    positives, negatives = int(truth.sum()), int((~truth).sum())
+    if not positives or not negatives:
+        return 1.0, 0.0
+    target = np.where(truth, (positives + 1) / (positives + 2), 1 / (negatives + 2))
+
+    def loss(parameters: Array) -> float:
+        log_scale, offset = parameters
+        z = np.exp(log_scale) * logits + offset
+        prior = (log_scale / LOG_SCALE_SPREAD) ** 2 + (offset / OFFSET_SPREAD) ** 2
+        return float(np.sum(np.logaddexp(0, z) - target * z) + prior / 2)
+
+    log_scale, offset = minimize(loss, np.zeros(2), bounds=[(-4, 4), (None, None)]).x
+    return float(np.exp(log_scale)), float(offset)
+
+
+def fit_temperature(logits: Array, truth: Array) -> float:
+    """The factor on all logits that makes their softmax a probability; `truth` holds class indices."""
+
+    def loss(log_scale: float) -> float:
+        log_p = log_softmax(np.exp(log_scale) * logits, axis=1)
+        return float(-log_p[np.arange(len(truth)), truth].sum() + (log_scale / LOG_SCALE_SPREAD) ** 2 / 2)
+
+    return float(np.exp(minimize_scalar(loss, bounds=(-4, 4), method="bounded").x))
+
+
+def choose_threshold(probabilities: Array, truth: Array) -> float:
+    """The probability from which a cell counts as positive.
+
+    For calibrated probabilities F1 peaks at half the best F1 (Lipton et al. 2014). The height of
+    that peak is far steadier than its place, so the threshold comes from the height.
+    """
+    positives = int(truth.sum())
+    if not positives:
+        return 0.5
+    hits = np.cumsum(truth[np.argsort(-probabilities)])
+    best_f1 = np.max(2 * hits / (np.arange(1, len(truth) + 1) + positives))
+    trust = positives / (positives + THRESHOLD_PRIOR_POSITIVES)
+    return round(float(trust * best_f1 / 2 + (1 - trust) * 0.5), 3)

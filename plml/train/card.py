@@ -1,0 +1,103 @@
+"""Scores as tables, and the card that goes into a model folder."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from plml.classify.bundle import ModelSpec
+
+HEADINGS = {
+    "precision": "Precision",
+    "recall": "Recall",
+    "f1": "F1",
+    "average_precision": "Average precision",
+    "calibration_error": "Calibration error",
+    "accuracy": "Accuracy",
+}
+SCORE_NOTES = {
+    "validation": "These images also stopped training and set calibration and thresholds, so expect a little "
+    "less on new ones.",
+    "cross_validation": "Each image was scored by a model that never saw it, trained by the same recipe.",
+}
+
+
+def show_interval(figure: Mapping[str, float | None]) -> str:
+    if figure["value"] is None:
+        return "–"
+    ends = "" if figure["low"] is None else f" ({figure['low']:.2f}–{figure['high']:.2f})"
+    return f"{figure['value']:.3f}{ends}"
+
+
+def score_rows(scores: Mapping[str, Any], measures: Sequence[str] = tuple(HEADINGS)) -> list[list[str]]:
+    """A header, then a row for each class."""
+    rows = [["Class", "Positives", *(HEADINGS[measure] for measure in measures)]]
+    for name, figures in scores["classes"].items():
+        count = f"{figures['positives']} of {figures['labelled']}"
+        rows.append([name, count, *(show_interval(figures[measure]) for measure in measures)])
+    return rows
+
+
+def comparison_rows(specs: Sequence[ModelSpec]) -> list[list[str]]:
+    """A header, then each run's F1 by class: cross-validated where it has that."""
+    classes = list(dict.fromkeys(name for spec in specs for name in spec.classes))
+    rows = [["Run", "Scored by", *(f"F1 {name}" for name in classes)]]
+    for spec in specs:
+        key = "cross_validation" if "cross_validation" in spec.scores else "validation"
+        scored = spec.scores[key]["classes"]
+        figures = [show_interval(scored[name]["f1"]) if name in scored else "–" for name in classes]
+        rows.append([spec.name, key.replace("_", " "), *figures])
+    return rows
+
+
+def score_summary(scores: Mapping[str, Any]) -> str:
+    text = (
+        f"{scores['samples']} images of {scores['modules']} modules; 95% intervals from resampling modules."
+    )
+    if "macro_f1" in scores:
+        text += (
+            f" Accuracy {show_interval(scores['accuracy'])}, macro F1 {show_interval(scores['macro_f1'])}."
+        )
+    return text
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    """Header and rows, padded so that the table also reads well as plain text."""
+    rows = [[text.replace("|", "\\|") for text in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+
+
+def model_card(spec: ModelSpec, summary: str) -> str:
+    """What the model is, what it learnt from, how well it does and where it fails, as Markdown."""
+    size = f"{spec.preparation.width}×{spec.preparation.height}"
+    data = [
+        [
+            entry["name"] + (f", through {entry['through']}" if "through" in entry else ""),
+            *(str(entry.get(key, "")) for key in ("images", "licence", "credit")),
+        ]
+        for entry in spec.training_data
+    ]
+    parts = [
+        f"# {spec.name}",
+        summary,
+        f"A plml model of the family `{spec.family}`, for images scaled to {size} pixels. "
+        f"Classes: {', '.join(spec.classes)}. Use it with `plml inspect --model FOLDER`.",
+        f"## Licence\n\n{spec.licence}",
+        "## Training data",
+        markdown_table([["Data", "Images", "Licence", "Credit"], *data]),
+    ]
+    for key, scores in spec.scores.items():
+        note = f"{score_summary(scores)} {SCORE_NOTES.get(key, '')}".strip()
+        parts += [f"## Scores: {key.replace('_', ' ')}", note, markdown_table(score_rows(scores))]
+    if spec.thresholds:
+        rows = [
+            [
+                name,
+                f"{threshold:g}",
+                f"{spec.min_px_per_cell[name]:g}" if name in spec.min_px_per_cell else "–",
+            ]
+            for name, threshold in spec.thresholds.items()
+        ]
+        parts += ["## Decisions", markdown_table([["Class", "Threshold", "Fewest pixels a cell"], *rows])]
+    parts += ["## Limits", "\n".join(f"- {limit}" for limit in spec.limits)]
+    return "\n\n".join(filter(None, parts)) + "\n"

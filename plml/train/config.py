@@ -1,0 +1,144 @@
+"""Hydra overrides to checked configs, one for each run of a sweep."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import compose, initialize_config_dir
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from plml.errors import PlmlError
+from plml.paths import CONFIGS
+
+GROUPS = ("data", "model", "augment")
+PATH_KEYS = ("out", "data.path", "checkpoints")
+CHOICES = {"task": ("auto", "multilabel", "multiclass"), "split.by": ("module", "cell")}
+
+
+def compose_runs(overrides: Sequence[str], sweep: bool, config_dir: Path | None = None) -> list[DictConfig]:
+    """One config, or with `sweep` one for each combination, each with its own folder below `out`."""
+    overrides = [_quote_path(override) for override in overrides]
+    try:
+        if not sweep:
+            return [compose_config(overrides, config_dir)]
+        parsed = OverridesParser.create().parse_overrides(overrides)
+        swept = [index for index, override in enumerate(parsed) if override.is_sweep_override()]
+        [combinations] = BasicSweeper.split_arguments(parsed, None)
+    except HydraException as error:
+        raise _explained(error) from error
+    swept_keys = {parsed[index].get_key_element() for index in swept}
+    configs = []
+    for combination in combinations:
+        cfg = compose_config(combination, config_dir)
+        label = ",".join(item for item in combination if item.partition("=")[0] in swept_keys)
+        if label:
+            cfg.name = f"{cfg.name} {label}" if cfg.name else label
+            if cfg.out and "out" not in swept_keys:
+                cfg.out = str(Path(cfg.out, re.sub(r"[^\w.-]+", "_", label.replace("=", "-"))))
+            if cfg.checkpoints:
+                cfg.checkpoints = str(Path(cfg.checkpoints, str(len(configs))))
+        configs.append(cfg)
+    return configs
+
+
+def compose_config(overrides: Sequence[str], config_dir: Path | None = None) -> DictConfig:
+    """The resolved config for these overrides. `config_dir` holds the user's own groups."""
+    if config_dir and not config_dir.is_dir():
+        raise PlmlError("--config-dir is not a folder", config_dir)
+    search = [f"hydra.searchpath=['file://{config_dir.resolve()}']"] if config_dir else []
+    overrides = [re.sub(r"^\+(?=experiment=)", "", override) for override in overrides]
+    try:
+        with initialize_config_dir(str(CONFIGS), version_base="1.3"):
+            cfg = compose("config", [*search, *overrides], return_hydra_config=True)
+            chosen = [f"{group}={cfg.hydra.runtime.choices[group]}" for group in GROUPS]
+            defaults = compose("config", [*search, *chosen])
+        with open_dict(cfg):
+            del cfg["hydra"]
+        OmegaConf.resolve(cfg)
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, KeyError) as error:
+        raise _explained(error) from error
+    if missing := sorted(OmegaConf.missing_keys(cfg)):
+        raise PlmlError(f"{missing[0]} has no value; add {missing[0]}=... to the command")
+    _check_against_defaults(as_dict(cfg), as_dict(defaults))
+    _check_values(cfg)
+    return cfg
+
+
+def as_dict(cfg: DictConfig) -> dict[str, Any]:
+    return {str(key): value for key, value in dict(OmegaConf.to_container(cfg)).items()}  # type: ignore[arg-type]
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value with its dotted key."""
+    for key, value in config.items():
+        if isinstance(value, Mapping) and value:
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _quote_path(override: str) -> str:
+    """Hydra's grammar refuses brackets, accents and more in a bare value, and paths have them."""
+    key, _, value = override.partition("=")
+    if key not in PATH_KEYS or value in ("", "null") or value[0] in "['\"" or "${" in value:
+        return override
+    paths = [value] if Path(value).exists() else value.split(",")
+    return f"{key}=" + ",".join("'" + path.rstrip("\\").replace("'", "\\'") + "'" for path in paths)
+
+
+def _explained(error: Exception) -> PlmlError:
+    text = str(error).strip() or str(error.__cause__).strip()
+    if isinstance(error, MissingConfigException) and error.options:
+        return PlmlError(f"there is no {error.missing_cfg_file}; choose from {', '.join(error.options)}")
+    if unknown := re.match(r"Could not override '([^']+)'", text):
+        return PlmlError(f"unknown config key {unknown[1]}; `plml train --show` lists the keys of a model")
+    if "Ambiguous value" in text:
+        return PlmlError(f"{text.splitlines()[0]}; add -m to sweep, or write a list as key=[a,b]")
+    return PlmlError(f"bad config: {' '.join(text.split('See https')[0].split())}; write each as key=value")
+
+
+def _check_against_defaults(config: dict[str, Any], defaults: dict[str, Any], prefix: str = "") -> None:
+    """Refuse keys that nothing reads and values of the wrong kind; Hydra lets a file set either."""
+    for key, value in config.items():
+        if key not in defaults:
+            close = get_close_matches(str(key), list(defaults), n=1)
+            way_out = f"did you mean {prefix}{close[0]}?" if close else f"choose from {', '.join(defaults)}"
+            raise PlmlError(f"unknown config key {prefix}{key}; {way_out}")
+        default = defaults[key]
+        if value is not None and _kind(default) and _kind(value) != _kind(default):
+            raise PlmlError(f"{prefix}{key} must be {_kind(default)}, not {value!r}")
+        if isinstance(value, dict) and isinstance(default, dict) and default:
+            _check_against_defaults(value, default, f"{prefix}{key}.")
+
+
+def _kind(value: object) -> str | None:
+    kinds = {bool: "true or false", int: "a number", float: "a number", dict: "a group of keys"}
+    return kinds.get(type(value))
+
+
+def _check_values(cfg: DictConfig) -> None:
+    for key, choices in CHOICES.items():
+        if OmegaConf.select(cfg, key) not in choices:
+            raise PlmlError(f"{key} must be one of {', '.join(choices)}, not {OmegaConf.select(cfg, key)!r}")
+    folds = cfg.split.folds
+    demands = {
+        "seed must be a whole number from 0": isinstance(cfg.seed, int) and 0 <= cfg.seed < 2**32,
+        "split.val must lie between 0 and 1": 0 < (cfg.split.val or 0) < 1,
+        "split.folds must be 2 or more, or `source`": folds in (None, "source")
+        or (isinstance(folds, int) and folds > 1),
+        "out=null leaves nothing to do without split.folds": cfg.out or folds,
+        "classes must be a list, as in classes=[crack]": cfg.classes is None
+        or OmegaConf.is_list(cfg.classes),
+        "card.limits must be a list": OmegaConf.is_list(cfg.card.limits),
+        "mlflow.alias needs a name in mlflow.register": cfg.mlflow.register or not cfg.mlflow.alias,
+    }
+    for demand, met in demands.items():
+        if not met:
+            raise PlmlError(demand)

@@ -1,0 +1,120 @@
+"""Scores for each class, with intervals from resampling whole modules."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from plml.records import Array
+
+MEASURES = ("precision", "recall", "f1", "average_precision", "calibration_error", "accuracy")
+RESAMPLES = 500  # the ends of a 95% interval settle to about 0.005
+CALIBRATION_BINS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """What a model said about some samples, beside the truth. Arrays are (samples, classes)."""
+
+    classes: tuple[str, ...]
+    exclusive: bool  # each sample has exactly one class
+    modules: Array  # (samples,)
+    labels: Array  # NaN where unknown
+    probabilities: Array
+    called: Array  # bool
+
+    def of_class(self, name: str) -> tuple[Array, Array, Array, Array]:
+        """Which samples have a label for the class, and their truth, probability and call."""
+        column = self.classes.index(name)
+        known = np.flatnonzero(~np.isnan(self.labels[:, column]))
+        truth = self.labels[known, column] >= 0.5
+        return known, truth, self.probabilities[known, column], self.called[known, column]
+
+
+def pool(parts: Sequence[Outcomes]) -> Outcomes:
+    """The outcomes of several folds as one."""
+    fields = ("modules", "labels", "probabilities", "called")
+    arrays = (np.concatenate([getattr(part, field) for part in parts]) for field in fields)
+    return Outcomes(parts[0].classes, parts[0].exclusive, *arrays)
+
+
+def score(outcomes: Outcomes) -> dict[str, Any]:
+    """Counts, and each measure as ``{"value", "low", "high"}``; None where it is undefined."""
+    _, module_of = np.unique(outcomes.modules, return_inverse=True)
+    scorers = {name: _ClassScorer(*outcomes.of_class(name)) for name in outcomes.classes}
+    scorers = {name: scorer for name, scorer in scorers.items() if len(scorer.truth)}
+    right = (outcomes.called & (outcomes.labels >= 0.5)).any(axis=1)
+    draws, accuracy = [], []
+    for weights in _resampled(module_of):
+        draws.append([scorer.measures(weights) for scorer in scorers.values()])
+        accuracy.append(np.average(right, weights=weights))
+    values = np.reshape(draws, (len(draws), len(scorers), len(MEASURES)))
+    scores: dict[str, Any] = {"samples": len(module_of), "modules": int(module_of.max()) + 1, "classes": {}}
+    for column, (name, scorer) in enumerate(scorers.items()):
+        counts = {"labelled": len(scorer.truth), "positives": int(scorer.truth.sum())}
+        measures = {measure: _interval(values[:, column, i]) for i, measure in enumerate(MEASURES)}
+        scores["classes"][name] = counts | measures
+    if outcomes.exclusive:
+        scores["accuracy"] = _interval(np.array(accuracy))
+        scores["macro_f1"] = _interval(np.nanmean(values[:, :, MEASURES.index("f1")], axis=1))
+    return scores
+
+
+def _resampled(module_of: Array) -> Iterator[Array]:
+    """A weight for each sample: all ones first, then how often each resampling drew its module."""
+    yield np.ones(len(module_of))
+    modules, rng = module_of.max() + 1, np.random.default_rng(0)
+    for _ in range(RESAMPLES if modules > 1 else 0):
+        yield np.bincount(rng.integers(modules, size=modules), minlength=modules)[module_of]
+
+
+def _interval(draws: Array) -> dict[str, float | None]:
+    value, resampled = draws[0], draws[1:][~np.isnan(draws[1:])]
+    ends = np.percentile(resampled, (2.5, 97.5)) if len(resampled) else (np.nan, np.nan)
+    figures = zip(("value", "low", "high"), (value, *ends), strict=True)
+    return {key: None if np.isnan(figure) else round(float(figure), 4) for key, figure in figures}
+
+
+class _ClassScorer:
+    """One class's samples, sorted once so that each resampling takes a few sums."""
+
+    def __init__(self, known: Array, truth: Array, probabilities: Array, called: Array) -> None:
+        order = np.argsort(-probabilities, kind="stable")
+        self.known, self.truth, self.called = known[order], truth[order], called[order]
+        ranked = probabilities[order]
+        self.steps = np.flatnonzero(np.diff(ranked, append=-1))  # the last sample of each tie
+        self.bins = calibration_bins(ranked)
+        self.excess = ranked - self.truth
+
+    def curve(self, weights: Array) -> tuple[Array, Array]:
+        """Precision, and the weight of positives found, at each threshold from the top."""
+        found = np.cumsum(weights * self.truth)[self.steps]
+        return found / np.maximum(np.cumsum(weights)[self.steps], 1), found
+
+    def measures(self, all_weights: Array) -> list[float]:
+        """The values of MEASURES."""
+        weights = all_weights[self.known].astype(np.float64)
+        total, positives, calls = weights.sum(), weights @ self.truth, weights @ self.called
+        hits = weights @ (self.truth & self.called)
+        precision, found = self.curve(weights)
+        fractions = (
+            (hits, calls),
+            (hits, positives),
+            (2 * hits, positives + calls if positives else 0),
+            (precision @ np.diff(found, prepend=0), positives),
+            (np.abs(np.bincount(self.bins, weights * self.excess)).sum(), total),
+            (total - positives - calls + 2 * hits, total),
+        )
+        return [above / below if below else np.nan for above, below in fractions]
+
+
+def calibration_bins(probabilities: Array) -> Array:
+    return np.minimum((probabilities * CALIBRATION_BINS).astype(int), CALIBRATION_BINS - 1)
+
+
+def precision_recall_curve(outcomes: Outcomes, name: str) -> tuple[Array, Array]:
+    """Recall and precision at every threshold, for a class with at least one positive."""
+    scorer = _ClassScorer(*outcomes.of_class(name))
+    precision, found = scorer.curve(np.ones(len(scorer.truth)))
+    return found / found[-1], precision

@@ -1,0 +1,79 @@
+"""From a config to checked data and splits: everything that can be refused is refused here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from plml.errors import PlmlError
+from plml.train import checks
+from plml.train.data import all_samples, read_data
+from plml.train.progress import progress
+from plml.train.readers.common import DataSet
+from plml.train.samples import Sample
+from plml.train.splits import Split, cross_validation_splits, train_val_split
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a run will learn, and from what."""
+
+    classes: tuple[str, ...]
+    task: str
+    final: Split
+    folds: list[Split]
+    training_data: tuple[dict[str, Any], ...]
+    fingerprint: dict[str, str]
+    warnings: list[str]
+
+
+def make_plan(cfg: DictConfig) -> Plan:
+    """Read, check and split the data. A `test` split is only compared with the rest, for duplicates."""
+    given = cfg.data.path if OmegaConf.is_list(cfg.data.path) else [cfg.data.path]
+    paths = [None if path is None else str(path) for path in given]
+    data_sets = read_data(cfg.data.kind, paths, cfg.task == "multiclass")
+    everything = all_samples(data_sets)
+    test = [sample for sample in everything if sample.split == "test"]
+    samples = [sample for sample in everything if sample.split != "test"]
+    if not samples:
+        raise PlmlError("every image is in the test split; put some in train, or drop the `split` column")
+
+    classes, warnings = checks.choose_classes(samples, cfg.classes)
+    warnings += [f"{data.name}: {warning}" for data in data_sets for warning in data.warnings]
+    samples = [sample for sample in samples if any(name in sample.labels for name in classes)]
+    task = _task(cfg.task, data_sets)
+    if task == "multiclass":
+        checks.check_exclusive(samples, classes)
+    for name, size in cfg.min_px_per_cell.items():
+        if name not in classes or not isinstance(size, int | float):
+            raise PlmlError(f"min_px_per_cell.{name} must be a number for one of {', '.join(classes)}")
+    if cfg.split.by == "cell":
+        samples = [replace(sample, module=str(index), split=None) for index, sample in enumerate(samples)]
+        warnings.append("split.by=cell puts cells of one module on both sides, so the scores are too high")
+    checks.check_module_count(samples)
+
+    digests = checks.pixel_digests(progress([*samples, *test], "Checking images"))
+    final = train_val_split(samples, classes, cfg.split.val, cfg.seed)
+    folds = []
+    if cfg.split.folds:
+        folds = cross_validation_splits(samples, classes, cfg.split.folds, cfg.split.val, cfg.seed)
+    for split in (final, *folds):
+        warnings += checks.check_split(split, classes)
+        warnings += checks.duplicate_warnings(split, test, digests)
+    described = tuple(_describe(data_set, classes) for data_set in data_sets)
+    return Plan(tuple(classes), task, final, folds, described, checks.fingerprint(final, digests), warnings)
+
+
+def _task(wanted: str, data_sets: Sequence[DataSet]) -> str:
+    if wanted != "auto":
+        return wanted
+    return "multiclass" if any(data_set.exclusive for data_set in data_sets) else "multilabel"
+
+
+def _describe(data_set: DataSet, classes: Sequence[str]) -> dict[str, Any]:
+    def is_used(sample: Sample) -> bool:
+        return sample.split != "test" and any(name in sample.labels for name in classes)
+
+    images = sum(map(is_used, data_set.samples))
+    return {"name": data_set.name, "images": images, "licence": data_set.licence, "credit": data_set.credit}
