@@ -23,7 +23,7 @@ def signal_channel(rgb: Array, name: str) -> tuple[Array, tuple[str, ...]]:
             )
         note = f"false-colour picture, read as {palette.name}; if it is thermal, pass --modality ir"
         return palette.invert(rgb), (note,)
-    note = "many colours, read as grey; a false-colour picture must be exported in grey instead"
+    note = "many hues, read as grey; if this is a false-colour picture, export it in grey instead"
     return _mix(rgb, _signal_channels(subsample(rgb))), (note,) if has_many_hues(rgb) else ()
 
 

@@ -22,8 +22,9 @@ MAX_COLOURS = 2000  # compared with each scale
 MIN_CHROMA = 24  # of 255; below it hue is noise
 MIN_COLOURED = 0.03  # share of the picture; less is a logo or a marker
 MAX_TINT_DEGREES = 45  # a converted camera's hue shifts this far as its channels clip
-MAX_NAMED_DISTANCE = 9.0  # of three colours in four from their scale, after strong JPEG compression
+MAX_NAMED_DISTANCE = 9.0  # of three colours in four from their scale
 MAX_CURVE_DISTANCE = 14.0  # the same for a recovered curve, which cuts corners
+EDGE_SLACK = 0.3  # JPEG blends colours across an edge, off the scale by this share of the step
 FOREIGN_DISTANCE = 40.0  # text, markers and margins are this far from the scale
 NODE_SPACING = 22.0  # between the points of a recovered curve: wider than JPEG's scatter
 MIN_NODE_SHARE = 0.002  # rarer colours are blends along edges
@@ -61,22 +62,22 @@ class Palette:
 
 def find_palette(rgb: Array) -> Palette | None:
     """The scale of a false-colour picture; None for grey, a camera's tint or an ordinary photograph."""
-    colours = _coloured(rgb)
+    colours, slack = _coloured(rgb)
     if not len(colours):
         return None
     one_hue = _hue_range(colours) < MAX_TINT_DEGREES
     distances = {name: _nearest(colours, _named_scale(name))[1] for name in NAMED_SCALES + LOOKALIKES}
     best = min(distances, key=lambda name: np.minimum(distances[name], FOREIGN_DISTANCE).mean())
-    if best in NAMED_SCALES and np.percentile(distances[best], 75) < MAX_NAMED_DISTANCE:
+    if best in NAMED_SCALES and np.percentile(distances[best] - slack, 75) < MAX_NAMED_DISTANCE:
         return None if one_hue and best in FROM_BLACK else Palette(best, _named_scale(best))
-    curve = None if one_hue else _recover_curve(colours)
+    curve = None if one_hue else _recover_curve(colours, slack)
     return None if curve is None else Palette(None, curve)
 
 
 def has_many_hues(rgb: Array) -> bool:
     """Whether the colours are too varied to be one signal seen through a tint."""
-    colours = _coloured(rgb, 2 * MIN_CHROMA)
-    return bool(len(colours)) and _hue_range(colours) > 2 * MAX_TINT_DEGREES
+    colours, _ = _coloured(rgb, 2 * MIN_CHROMA)
+    return bool(len(colours)) and _hue_range(colours) > MAX_TINT_DEGREES
 
 
 def _as_bytes(rgb: Array) -> Array:
@@ -87,15 +88,18 @@ def _as_bytes(rgb: Array) -> Array:
     return cv2.convertScaleAbs(np.maximum(rgb, 0).astype(np.float32), alpha=255 / full)
 
 
-def _coloured(rgb: Array, min_chroma: int = MIN_CHROMA) -> Array:
-    """A sample of the pixels that have a hue, (n, 3); none if they are few."""
+def _coloured(rgb: Array, min_chroma: int = MIN_CHROMA) -> tuple[Array, Array]:
+    """A sample of the pixels that have a hue, (n, 3), and how far off a scale each may be. None if few."""
     sample = _as_bytes(subsample(rgb)).reshape(-1, 3)
     red, green, blue = sample.T
     chroma = np.maximum(np.maximum(red, green), blue) - np.minimum(np.minimum(red, green), blue)
-    colours = sample[chroma >= min_chroma]
-    if len(colours) < MIN_COLOURED * len(sample):
-        return colours[:0]
-    return colours[:: len(colours) // MAX_COLOURS + 1].astype(np.float32)
+    chosen = np.flatnonzero(chroma >= min_chroma)
+    if len(chosen) < MIN_COLOURED * len(sample):
+        return np.empty((0, 3)), np.empty(0)
+    chosen = chosen[:: len(chosen) // MAX_COLOURS + 1]
+    colours = sample[chosen].astype(np.float32)
+    beside = _as_bytes(subsample(rgb, shift=2)).reshape(-1, 3)[chosen]
+    return colours, EDGE_SLACK * np.linalg.norm(colours - beside, axis=1)
 
 
 def _hue_range(colours: Array) -> float:
@@ -119,7 +123,7 @@ def _nearest(colours: Array, scale: Array, metric: Array | None = None) -> tuple
     return index, np.linalg.norm(colours - scale[index], axis=1)
 
 
-def _recover_curve(colours: Array) -> Array | None:
+def _recover_curve(colours: Array, slack: Array) -> Array | None:
     """The curve that the colours follow, evenly spaced from cold to hot; None if they follow none."""
     path = _longest_path(_nodes(colours))
     luma = path @ _METRIC[:, 0]
@@ -138,7 +142,7 @@ def _recover_curve(colours: Array) -> Array | None:
     along = np.r_[0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
     even = np.linspace(0, along[-1], _LEVELS)
     curve = np.column_stack([np.interp(even, along, channel) for channel in path.T]).astype(np.float32)
-    return curve if np.percentile(_nearest(colours, curve)[1], 75) < MAX_CURVE_DISTANCE else None
+    return curve if np.percentile(_nearest(colours, curve)[1] - slack, 75) < MAX_CURVE_DISTANCE else None
 
 
 def _nodes(colours: Array) -> Array:

@@ -11,23 +11,28 @@ MAX_CLIPPED = 0.15  # of the lit pixels; well-exposed photographs stay under 0.0
 PROFILES = 48  # lines across the picture in each direction
 PROFILE_LENGTH = 800  # longer lines are averaged down: blur matters against the module, not the pixel
 EDGE_SPAN = 24  # samples that hold the whole of a blurred edge
-MAX_EDGE_WIDTH = 7.0  # samples
+MAX_EDGE_WIDTH = 6.0  # samples; photographs in focus measure 2 to 4, and a Gaussian blur of 2 gives 7
+MAX_CELL_SIDE = 600  # a square picture this small is likely one cell, cut out and enlarged
+MAX_CELL_EDGE_WIDTH = 11.0  # ELPV's training cells measure up to 10
 MIN_EDGE_HEIGHT = 0.2  # of the range; lower steps are shading, which is soft in any picture
 
 
-def subsample(pixels: Array) -> Array:
-    """Evenly spaced pixels, with their channels."""
-    return pixels[:: max(1, pixels.shape[0] // SAMPLE_SIDE), :: max(1, pixels.shape[1] // SAMPLE_SIDE)]
+def subsample(pixels: Array, shift: int = 0) -> Array:
+    """Evenly spaced pixels with their channels, or those `shift` pixels further down and right."""
+    rows, cols = (
+        np.minimum(np.arange(0, side, max(1, side // SAMPLE_SIDE)) + shift, side - 1)
+        for side in pixels.shape[:2]
+    )
+    return pixels[rows[:, None], cols]
 
 
 def quality_warnings(pixels: Array) -> tuple[str, ...]:
     """Heavy clipping and blur in a one-channel picture."""
     notes = []
     if (share := clipped_share(subsample(pixels))) > MAX_CLIPPED:
-        notes.append(
-            f"overexposed: {share:.0%} of the lit pixels are clipped, which hides faults; shorten the exposure"
-        )
-    if edge_width(pixels) > MAX_EDGE_WIDTH:
+        notes.append(f"overexposed: {share:.0%} of the lit pixels are clipped; shorten the exposure")
+    cell_sized = max(pixels.shape) <= MAX_CELL_SIDE and max(pixels.shape) < 1.1 * min(pixels.shape)
+    if edge_width(pixels) > (MAX_CELL_EDGE_WIDTH if cell_sized else MAX_EDGE_WIDTH):
         notes.append("blurred: fine cracks may be missed; refocus in the infrared and steady the camera")
     return tuple(notes)
 
@@ -35,10 +40,12 @@ def quality_warnings(pixels: Array) -> tuple[str, ...]:
 def clipped_share(sample: Array) -> float:
     """The share of the lit pixels (the upper half of the range) that sit at the top of the range."""
     low, top = float(sample.min()), float(sample.max())
-    clipped = np.count_nonzero(sample >= top - CLIPPED_BAND * (top - low))
-    if top == low or clipped < sample.size / 100:  # a caption or a lamp in a dim frame
+    clipped = sample >= top - CLIPPED_BAND * (top - low)
+    inside = ~clipped.all(axis=0) & ~clipped.all(axis=1)[:, None]  # a white margin is no exposure
+    count = np.count_nonzero(clipped & inside)
+    if count < sample.size / 100:  # a caption or a lamp in a dim frame
         return 0.0
-    return clipped / np.count_nonzero(sample >= (low + top) / 2)
+    return float(count / np.count_nonzero((sample >= (low + top) / 2) & inside))
 
 
 def edge_width(pixels: Array) -> float:
