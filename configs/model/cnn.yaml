@@ -5,7 +5,7 @@ preparation: {height: 224, width: 224, normalise: mean}
 backbone: resnet18.a1_in1k  # a timm name, or torchvision/NAME
 pretrained: true
 blocks: [1, 1, 1]           # blocks kept in each stage of a ResNet; null keeps all
-start_from: null            # a model folder or a shipped name, in place of the three keys above
+base: null                  # a model folder or a shipped name, in place of the three keys above
 epochs: 12
 tiles_per_epoch: null       # null: as many as there are
 batch_size: 16

@@ -48,10 +48,11 @@ def augment(
     """One random variant of a sample, prepared as the model's input."""
     size = (preparation.width, preparation.height)
     example = _cut(sample.load(), known_labels(sample, classes), size, rng, cfg)
+    # A wider gap could cover a small isolated piece at the edge.
+    if not example.labels.get("isolated") and rng.random() < cfg.cell_design:
+        _redesign(example.tile, rng)
     if _is_sound(example.labels) and rng.random() < cfg.paint:
         _paint(example, classes, rng, cfg)
-    if rng.random() < cfg.cell_design:
-        _redesign(example.tile, rng)
     example.tile, px = rephotograph(example.tile, rng, cfg)
     if px < THIN_MIN_PX:
         for name in THIN_CLASSES:

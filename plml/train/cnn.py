@@ -3,6 +3,8 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import cv2
@@ -14,7 +16,7 @@ from safetensors.torch import save_file
 from sklearn.metrics import average_precision_score
 from torch import Tensor, nn
 
-from plml.classify.bundle import WEIGHTS_FILE, model_folder
+from plml.classify.bundle import TUNABLE_FILE, WEIGHTS_FILE, model_folder
 from plml.classify.prepare import Preparation, prepare_tiles
 from plml.errors import PlmlError
 from plml.records import Array
@@ -26,10 +28,10 @@ from plml.train.network import MAP_STRIDE, Deployed, MapNetwork
 from plml.train.samples import Sample
 from plml.train.torch_export import export_onnx, quantise
 
-TRAINABLE_FILE = "weights.safetensors"  # the float weights that fine-tuning starts from
-TRAINABLE_VERSION = 1
+TUNABLE_VERSION = 1
 NOVELTY_TILES = 1000
 INT8_TILES = 128
+CACHE_PIXELS = 300_000_000  # of decoded frames kept between epochs: about 1 GB with their masks
 
 
 def fit_cnn(
@@ -43,6 +45,7 @@ def fit_cnn(
 ) -> Path:
     """Train as `cfg.model` says; return the ONNX file, beside which the float weights lie."""
     torch.manual_seed(cfg.seed * 2**16)
+    train, val = _in_memory(train), _in_memory(val)
     network, design = _build(cfg.model, classes, preparation)
     odds = _sampling_odds(_targets(train, classes), cfg.model.balance)
     size = min(cfg.model.batch_size, len(train))
@@ -65,7 +68,7 @@ def fit_cnn(
     network = run_epochs(network, batches, steps, cell_loss, validate, cfg.model, workdir, log)
     workdir.mkdir(parents=True, exist_ok=True)
     weights = {name: (t.half() if t.ndim > 1 else t).contiguous() for name, t in network.state_dict().items()}
-    save_file(weights, workdir / TRAINABLE_FILE, {"plml": json.dumps(design)})
+    save_file(weights, workdir / TUNABLE_FILE, {"plml": json.dumps(design)})
 
     shuffled = [train[i] for i in np.random.default_rng(cfg.seed).permutation(len(train))]
     deployed = Deployed(network, _outputs(network, [*shuffled[:NOVELTY_TILES], *val[::2]], preparation)[1])
@@ -76,9 +79,9 @@ def fit_cnn(
     return quantise(exact, workdir / WEIGHTS_FILE, tiles.numpy(), ("backbone", "context"))
 
 
-def load_trainable(folder: Path, classes: Sequence[str], preparation: Preparation) -> tuple[MapNetwork, dict]:
+def load_tunable(folder: Path, classes: Sequence[str], preparation: Preparation) -> tuple[MapNetwork, dict]:
     """A model folder's network in torch, with its design. Classes that it lacks start untrained."""
-    path = folder / TRAINABLE_FILE
+    path = folder / TUNABLE_FILE
     try:
         with safe_open(path, "pt") as file:
             design = json.loads(file.metadata()["plml"])
@@ -87,7 +90,7 @@ def load_trainable(folder: Path, classes: Sequence[str], preparation: Preparatio
         raise PlmlError(
             f"no network to fine-tune ({error}); name a folder made with model=cnn", path
         ) from error
-    if design["format_version"] > TRAINABLE_VERSION:
+    if design["format_version"] > TUNABLE_VERSION:
         raise PlmlError("written by a newer plml; upgrade to fine-tune it", path)
     network = _network(design, False, classes, preparation)
     for name, fresh in network.state_dict().items():
@@ -102,10 +105,10 @@ def load_trainable(folder: Path, classes: Sequence[str], preparation: Preparatio
 
 
 def _build(cfg: DictConfig, classes: Sequence[str], preparation: Preparation) -> tuple[MapNetwork, dict]:
-    if cfg.start_from:
-        return load_trainable(model_folder(cfg.start_from), classes, preparation)
+    if cfg.base:
+        return load_tunable(model_folder(cfg.base), classes, preparation)
     design = {
-        "format_version": TRAINABLE_VERSION,
+        "format_version": TUNABLE_VERSION,
         "backbone": cfg.backbone,
         "blocks": list(cfg.blocks or ()),
         "classes": list(classes),
@@ -118,6 +121,14 @@ def _network(design: dict, pretrained: bool, classes: Sequence[str], preparation
     return MapNetwork(
         build_backbone(design["backbone"], pretrained, design["blocks"], size), len(classes), size
     )
+
+
+def _in_memory(samples: Sequence[Sample]) -> list[Sample]:
+    """The samples, decoded only once each if they fit in memory."""
+    pixels = np.mean([sample.load().pixels.size for sample in samples[:: len(samples) // 20 + 1]])
+    if pixels * len(samples) > CACHE_PIXELS:
+        return list(samples)
+    return [replace(sample, load=cache(sample.load)) for sample in samples]
 
 
 def _targets(samples: Sequence[Sample], classes: Sequence[str]) -> Array:

@@ -1,0 +1,15 @@
+# @package _global_
+# First stage of the shipped cell model: small tiles, at twice the speed.
+defaults:
+  - override /data: mix
+  - override /model: cnn
+name: el-coarse
+classes: [crack, isolated, corrosion, finger, defect]
+model:
+  preparation: {height: 160, width: 160}
+  epochs: 10
+  tiles_per_epoch: 3200
+  lr: 1.5e-3
+  average_epochs: 0.5
+  patience: null
+  int8: true
