@@ -1,0 +1,64 @@
+"""Where the images were taken: GeoJSON, and the squares of the page's plant map."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from plml.records import ACTIONS
+from plml.report.listing import Entry, Listing
+
+GEOJSON_START = '{"type": "FeatureCollection", "name": "plml modules", "features": ['
+METRES_PER_DEGREE = 111_320  # of latitude
+MAP_COLS, MAP_ROWS = 22, 14
+MIN_SQUARE_M = 2.0  # a camera's GPS is no better
+
+
+@dataclass(frozen=True)
+class PlantMap:
+    """The worst module in each square of the ground, by row and column from the north-west."""
+
+    squares: dict[tuple[int, int], tuple[int, Entry]]
+    square_m: float
+    cols: int
+
+
+def plant_map(listing: Listing) -> PlantMap | None:
+    south = west = math.inf
+    north = east = -math.inf
+    for _, entry in listing.located():
+        longitude, latitude = _point(entry)
+        south, north = min(south, latitude), max(north, latitude)
+        west, east = min(west, longitude), max(east, longitude)
+    if south > north or (south, west) == (north, east):
+        return None
+    metres_east = METRES_PER_DEGREE * math.cos(math.radians((south + north) / 2))
+    height_m, width_m = (north - south) * METRES_PER_DEGREE, (east - west) * metres_east
+    square_m = max(height_m / (MAP_ROWS - 1), width_m / (MAP_COLS - 1), MIN_SQUARE_M)
+    squares: dict[tuple[int, int], tuple[int, Entry]] = {}
+    for rank, entry in listing.located():
+        longitude, latitude = _point(entry)
+        row = round((north - latitude) * METRES_PER_DEGREE / square_m)
+        col = round((longitude - west) * metres_east / square_m)
+        squares.setdefault((row + 1, col + 1), (rank, entry))
+    return PlantMap(squares, square_m, round(width_m / square_m) + 1)
+
+
+def write_geojson(path: Path, listing: Listing) -> None:
+    """A point for each module that has coordinates (RFC 7946), the worst first."""
+    with path.open("w", encoding="utf-8") as file:
+        file.write(GEOJSON_START)
+        for index, (_, entry) in enumerate(listing.located()):
+            properties = entry._asdict() | {
+                "action": ACTIONS[entry.action],
+                "findings": ", ".join(entry.findings),
+            }
+            del properties["latitude"], properties["longitude"]
+            geometry = {"type": "Point", "coordinates": _point(entry)}
+            feature = {"type": "Feature", "geometry": geometry, "properties": properties}
+            file.write(("," if index else "") + "\n" + json.dumps(feature))
+        file.write("\n]}\n")
+
+
+def _point(entry: Entry) -> tuple[float, float]:
+    return entry.longitude or 0.0, entry.latitude or 0.0

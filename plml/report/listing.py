@@ -1,0 +1,100 @@
+"""The modules of a run, sorted on disk so that memory does not grow with their number."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plml.records import ACTIONS, ModuleResult, Value
+
+
+class Entry(NamedTuple):
+    """One module in brief. The fields from `reason` on are columns of modules.csv."""
+
+    image: str
+    module: int
+    action: int  # an index into ACTIONS
+    findings: list[str]
+    review: int  # cells
+    reason: str | None
+    delta_t_k: float | None
+    site: str | None
+    string: str | None
+    position: int | None
+    serial: str | None
+    p_pid: float | None
+    latitude: float | None
+    longitude: float | None
+    taken_at: str | None
+
+
+_VALUE_FIELDS = Entry._fields[Entry._fields.index("reason") :]
+
+
+class Listing:
+    """Add every module, call `finish`, then read. A module's rank counts from 0, the worst first."""
+
+    def __init__(self) -> None:
+        self._database = sqlite3.connect("")  # a temporary file that SQLite removes
+        self._database.execute(
+            "CREATE TABLE modules (action, severity, site, string, located, entry, detail)"
+        )
+
+    def close(self) -> None:
+        self._database.close()
+
+    def add(self, image: str, number: int, module: ModuleResult, findings: list[str], detail: object) -> None:
+        values: Mapping[str, Any] = module.values
+        review = int(np.nansum(module.cells["review"])) if "review" in findings else 0
+        columns = (values.get(name) for name in _VALUE_FIELDS)
+        entry = Entry(image, number, ACTIONS.index(values["action"]), findings, review, *columns)
+        located = entry.latitude is not None and entry.longitude is not None
+        keys = (entry.action, _severity(module), entry.site, entry.string, located)
+        self._database.execute(
+            "INSERT INTO modules VALUES (?, ?, ?, ?, ?, ?, ?)", (*keys, json.dumps(entry), json.dumps(detail))
+        )
+
+    def finish(self) -> None:
+        self._database.execute(
+            "CREATE TABLE ranks AS SELECT rowid AS id FROM modules ORDER BY action DESC, severity DESC, rowid"
+        )
+
+    def worst(self, limit: int) -> Iterator[tuple[Entry, dict[str, Any]]]:
+        """Each module with the detail that was added for it."""
+        for _, entry, detail in self._select("ORDER BY ranks.rowid LIMIT ?", limit, detail="detail"):
+            yield entry, json.loads(detail)
+
+    def entries(self, limit: int) -> Iterator[Entry]:
+        return (entry for _, entry, _ in self._select("ORDER BY ranks.rowid LIMIT ?", limit))
+
+    def by_string(self) -> Iterator[tuple[int, Entry]]:
+        """Rank and entry of the modules that have a string, one string after another."""
+        return (row[:2] for row in self._select("WHERE string NOT NULL ORDER BY site, string, ranks.rowid"))
+
+    def located(self) -> Iterator[tuple[int, Entry]]:
+        """Rank and entry of the modules that have coordinates, the worst first."""
+        return (row[:2] for row in self._select("WHERE located ORDER BY ranks.rowid"))
+
+    def _select(self, clause: str, *parameters: int, detail: str = "''") -> Iterator[tuple[int, Entry, str]]:
+        query = f"SELECT ranks.rowid - 1, entry, {detail} FROM ranks CROSS JOIN modules ON modules.rowid = id"
+        for rank, entry, text in self._database.execute(f"{query} {clause}", parameters):
+            yield rank, Entry(*json.loads(entry)), text
+
+
+def _severity(module: ModuleResult) -> float:
+    """Orders modules of one action: by the share of faulty cells or the heat, then by the model's score."""
+    values: Mapping[str, Value] = module.values
+    if module.modality == "ir":
+        heat = abs(float(values.get("delta_t_k") or 0)) / 100  # 100 K ranks with a wholly faulty module
+        return heat + float(values.get("power_loss") or 0) + float(values.get("p_anomaly") or 0) / 1000
+    faulty = max(
+        (float(values[f"n_{name}"] or 0) for name in module.cells if f"n_{name}" in values), default=0
+    )
+    score = (
+        float(np.fmax.reduce(module.cells["p_defect"], axis=None, initial=0))
+        if "p_defect" in module.cells
+        else 0
+    )
+    return faulty / max(module.grid.rows * module.grid.cols, 1) + score / 1000
