@@ -67,6 +67,7 @@ class Model:
     def __init__(self, spec: ModelSpec, weights: Path, threads: int = 0) -> None:
         self.spec = spec
         self.weights = weights
+        self.folder = weights.parent
         self._session = open_session(weights.read_bytes(), weights, threads)
         self._outputs = [output.name for output in self._session.get_outputs() if output.name in OUTPUT_RANKS]
         if "logits" not in self._outputs:

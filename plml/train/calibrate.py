@@ -18,7 +18,6 @@ THRESHOLD_PRIOR_POSITIVES = 20  # with this many positives a threshold moves hal
 
 def calibrated(spec: ModelSpec, logits: Array, labels: Array) -> ModelSpec:
     """The spec with calibration and thresholds from raw logits and labels, both (samples, classes)."""
-    logits = logits.astype(np.float64)
     if spec.task == "multiclass":
         scale = round(fit_temperature(logits, np.nanargmax(labels, axis=1)), 4)
         return replace(spec, calibration=dict.fromkeys(spec.classes, (scale, 0.0)))

@@ -23,8 +23,7 @@ SCORE_NOTES = {
 def show_interval(figure: Mapping[str, float | None]) -> str:
     if figure["value"] is None:
         return "–"
-    ends = "" if figure["low"] is None else f" ({figure['low']:.2f}–{figure['high']:.2f})"
-    return f"{figure['value']:.3f}{ends}"
+    return "{value:.3f} ({low:.2f}–{high:.2f})".format_map(figure)
 
 
 def score_rows(scores: Mapping[str, Any], measures: Sequence[str] = tuple(HEADINGS)) -> list[list[str]]:

@@ -23,12 +23,16 @@ def choose_classes(samples: Sequence[Sample], wanted: Sequence[str] | None) -> t
     labelled = list(dict.fromkeys(name for sample in samples for name in sample.labels))
     if unknown := [name for name in wanted or () if name not in labelled]:
         raise PlmlError(f"classes: the data has no label for {unknown[0]}; choose from {', '.join(labelled)}")
-    classes = list(dict.fromkeys(wanted or labelled))
+    classes = list(dict.fromkeys(wanted or [name for name in labelled if name != "pid"] or labelled))
     faults = _one_sided(label_matrix(samples, classes), classes)
     if len(faults) == len(classes) or (wanted and faults):
         causes = "; ".join(f"every label for {name} is {value}" for name, value in faults.items())
         raise PlmlError(f"one class only: {causes or 'no labels'}; label images both with and without it")
     warnings = [f"{name} is left out: every label for it is {value}" for name, value in faults.items()]
+    if not wanted and "pid" in set(labelled) - set(classes):
+        warnings.append(
+            "pid is left out: inspection finds it from the whole module; name it in classes= to learn it"
+        )
     return [name for name in classes if name not in faults], warnings
 
 
@@ -77,7 +81,7 @@ def pixel_digests(samples: Iterable[Sample]) -> dict[Sample, str]:
         tile = sample.load().tile
         if min(tile.shape) < MIN_TILE_PX:
             raise PlmlError(f"is only {tile.shape[1]}×{tile.shape[0]} pixels; leave it out", sample.name)
-        digests[sample] = hashlib.sha256(np.ascontiguousarray(tile).data).hexdigest()
+        digests[sample] = hashlib.sha256(np.ascontiguousarray(tile).data).hexdigest()[:16]
     return digests
 
 
@@ -97,13 +101,23 @@ def duplicate_warnings(split: Split, test: Sequence[Sample], digests: Mapping[Sa
     return [f"{len(shared)} images have duplicates across splits, which flatters the scores: {examples}"]
 
 
+def base_overlap_warnings(
+    splits: Sequence[Split], digests: Mapping[Sample, str], base_split: Mapping[str, str]
+) -> list[str]:
+    """Count the images to be scored that the model underneath has already learnt from."""
+    scored = {digests[sample] for split in splits for sample in split.held_out or split.val}
+    count = sum(base_split.get(digest) == "train" for digest in scored)
+    if not count:
+        return []
+    return [f"model.base learnt from {count} of the images that are scored, which flatters the scores"]
+
+
 def fingerprint(split: Split, digests: Mapping[Sample, str]) -> dict[str, str]:
     """Hashes of the data (pixels and labels) and of how it was split, whatever the files are called."""
 
     def digest(items: Iterable[object]) -> str:
-        return hashlib.sha256(
-            "".join(sorted(json.dumps(item, sort_keys=True) for item in items)).encode()
-        ).hexdigest()[:16]
+        lines = sorted(json.dumps(item, sort_keys=True) for item in items)
+        return hashlib.sha256("".join(lines).encode()).hexdigest()[:16]
 
     return {
         "data": digest((digests[sample], dict(sample.labels)) for sample in (*split.train, *split.val)),

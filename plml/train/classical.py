@@ -17,7 +17,7 @@ from plml.classify.inference import open_session
 from plml.classify.prepare import Preparation, prepare_tiles
 from plml.errors import PlmlError
 from plml.records import Array
-from plml.train.features import FEATURES, feature_graph
+from plml.train.features import feature_graph
 from plml.train.graphs import TREES_OPSET, Graph
 from plml.train.labels import label_matrix
 from plml.train.progress import progress
@@ -45,8 +45,6 @@ def fit_classical(
     log: Callable[[Mapping[str, float], int], None],
 ) -> Path:
     """Fit `cfg.model.family` on `cfg.model.features`, and return the ONNX file that holds both."""
-    if cfg.model.features not in FEATURES:
-        raise PlmlError(f"model.features must be one of {', '.join(FEATURES)}, not {cfg.model.features!r}")
     weights = workdir / WEIGHTS_FILE
     graph, tensor = feature_graph(cfg.model.features, preparation, cfg.model.base)
     flips = cfg.model.flips and 4 * len(train) <= cfg.model.max_rows

@@ -19,7 +19,12 @@ from plml.paths import CONFIGS
 
 GROUPS = ("data", "model", "augment")
 PATH_KEYS = ("out", "data.path", "checkpoints")
-CHOICES = {"task": ("auto", "multilabel", "multiclass"), "split.by": ("module", "cell")}
+CHOICES = {
+    "task": ("auto", "multilabel", "multiclass"),
+    "split.by": ("module", "cell"),
+    "model.features": ("embeddings", "designed", "pixels"),
+}
+COUNTS = ("model.epochs", "model.batch_size", "model.trees")
 
 
 def compose_runs(overrides: Sequence[str], sweep: bool, config_dir: Path | None = None) -> list[DictConfig]:
@@ -125,11 +130,16 @@ def _kind(value: object) -> str | None:
 
 def _check_values(cfg: DictConfig) -> None:
     for key, choices in CHOICES.items():
-        if OmegaConf.select(cfg, key) not in choices:
+        if OmegaConf.select(cfg, key, default=choices[0]) not in choices:
             raise PlmlError(f"{key} must be one of {', '.join(choices)}, not {OmegaConf.select(cfg, key)!r}")
+    for key, value in flatten(as_dict(cfg)):
+        if key in COUNTS and not (isinstance(value, int) and value > 0):
+            raise PlmlError(f"{key} must be a whole number from 1, not {value}")
+        if isinstance(value, int | float) and not 0 <= value < float("inf"):
+            raise PlmlError(f"{key} must be a number from 0, not {value}")
     folds = cfg.split.folds
     demands = {
-        "seed must be a whole number from 0": isinstance(cfg.seed, int) and 0 <= cfg.seed < 2**32,
+        "seed must be a whole number from 0": isinstance(cfg.seed, int) and cfg.seed < 2**32,
         "split.val must lie between 0 and 1": 0 < (cfg.split.val or 0) < 1,
         "split.folds must be 2 or more, or `source`": folds in (None, "source")
         or (isinstance(folds, int) and folds > 1),

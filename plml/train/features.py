@@ -10,7 +10,6 @@ from plml.errors import PlmlError
 from plml.records import Array
 from plml.train.graphs import Graph
 
-FEATURES = ("embeddings", "designed", "pixels")
 PIXELS_SIDE = 32  # 1,024 values; more gives a kernel or a forest nothing but noise
 OCTAVES = 3  # lines from one pixel wide (cracks) to about six (corroded busbars)
 DIRECTIONS = 8

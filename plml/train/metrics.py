@@ -11,6 +11,7 @@ from plml.records import Array
 MEASURES = ("precision", "recall", "f1", "average_precision", "calibration_error", "accuracy")
 RESAMPLES = 500  # the ends of a 95% interval settle to about 0.005
 CALIBRATION_BINS = 10
+Z_95 = 1.96
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +41,31 @@ def pool(parts: Sequence[Outcomes]) -> Outcomes:
 
 
 def score(outcomes: Outcomes) -> dict[str, Any]:
-    """Counts, and each measure as ``{"value", "low", "high"}``; None where it is undefined."""
+    """Counts, and each measure as ``{"value", "low", "high"}``; None where it is undefined.
+
+    An interval comes from resampling modules, and is widened to what the count of images alone
+    allows: resampling cannot see the doubt in 5 right of 5, or in positives from one module.
+    """
     _, module_of = np.unique(outcomes.modules, return_inverse=True)
     scorers = {name: _ClassScorer(*outcomes.of_class(name)) for name in outcomes.classes}
     scorers = {name: scorer for name, scorer in scorers.items() if len(scorer.truth)}
     right = (outcomes.called & (outcomes.labels >= 0.5)).any(axis=1)
     draws, accuracy = [], []
     for weights in _resampled(module_of):
-        draws.append([scorer.measures(weights) for scorer in scorers.values()])
+        draws.append([scorer.fractions(weights) for scorer in scorers.values()])
         accuracy.append(np.average(right, weights=weights))
-    values = np.reshape(draws, (len(draws), len(scorers), len(MEASURES)))
+    above, below = np.reshape(draws, (len(draws), len(scorers), len(MEASURES), 2)).T
+    values = above / np.where(below > 0, below, np.nan)  # (measures, classes, draws)
     scores: dict[str, Any] = {"samples": len(module_of), "modules": int(module_of.max()) + 1, "classes": {}}
     for column, (name, scorer) in enumerate(scorers.items()):
-        counts = {"labelled": len(scorer.truth), "positives": int(scorer.truth.sum())}
-        measures = {measure: _interval(values[:, column, i]) for i, measure in enumerate(MEASURES)}
-        scores["classes"][name] = counts | measures
+        scores["classes"][name] = {"labelled": len(scorer.truth), "positives": int(scorer.truth.sum())}
+        for row, measure in enumerate(MEASURES):
+            count = None if measure == "calibration_error" else below[row, column, 0]
+            scores["classes"][name][measure] = _interval(values[row, column], count)
     if outcomes.exclusive:
-        scores["accuracy"] = _interval(np.array(accuracy))
-        scores["macro_f1"] = _interval(np.nanmean(values[:, :, MEASURES.index("f1")], axis=1))
+        f1 = np.ma.masked_invalid(values[MEASURES.index("f1")])
+        scores["accuracy"] = _interval(np.array(accuracy), len(right))
+        scores["macro_f1"] = _interval(f1.mean(axis=0).filled(np.nan))
     return scores
 
 
@@ -65,15 +73,21 @@ def _resampled(module_of: Array) -> Iterator[Array]:
     """A weight for each sample: all ones first, then how often each resampling drew its module."""
     yield np.ones(len(module_of))
     modules, rng = module_of.max() + 1, np.random.default_rng(0)
-    for _ in range(RESAMPLES if modules > 1 else 0):
+    for _ in range(RESAMPLES):
         yield np.bincount(rng.integers(modules, size=modules), minlength=modules)[module_of]
 
 
-def _interval(draws: Array) -> dict[str, float | None]:
-    value, resampled = draws[0], draws[1:][~np.isnan(draws[1:])]
-    ends = np.percentile(resampled, (2.5, 97.5)) if len(resampled) else (np.nan, np.nan)
-    figures = zip(("value", "low", "high"), (value, *ends), strict=True)
-    return {key: None if np.isnan(figure) else round(float(figure), 4) for key, figure in figures}
+def _interval(draws: Array, count: float | None = None) -> dict[str, float | None]:
+    """The first draw, within the middle 95% of all and within Wilson's interval for a share of `count`."""
+    value = draws[0]
+    if np.isnan(value):
+        return {"value": None, "low": None, "high": None}
+    ends = [value, *np.nanpercentile(draws, (2.5, 97.5))]
+    if count:
+        spread = Z_95 * np.sqrt(max(value * (1 - value), 0) * count + Z_95**2 / 4)
+        ends += [(value * count + Z_95**2 / 2 + side) / (count + Z_95**2) for side in (-spread, spread)]
+    figures = {"value": value, "low": max(min(ends), 0), "high": max(ends)}
+    return {key: round(float(figure), 4) for key, figure in figures.items()}
 
 
 class _ClassScorer:
@@ -84,7 +98,7 @@ class _ClassScorer:
         self.known, self.truth, self.called = known[order], truth[order], called[order]
         ranked = probabilities[order]
         self.steps = np.flatnonzero(np.diff(ranked, append=-1))  # the last sample of each tie
-        self.bins = calibration_bins(ranked)
+        self.bins = _calibration_bins(ranked)
         self.excess = ranked - self.truth
 
     def curve(self, weights: Array) -> tuple[Array, Array]:
@@ -92,25 +106,31 @@ class _ClassScorer:
         found = np.cumsum(weights * self.truth)[self.steps]
         return found / np.maximum(np.cumsum(weights)[self.steps], 1), found
 
-    def measures(self, all_weights: Array) -> list[float]:
-        """The values of MEASURES."""
+    def fractions(self, all_weights: Array) -> list[tuple[float, float]]:
+        """Each of MEASURES as a numerator and a denominator."""
         weights = all_weights[self.known].astype(np.float64)
         total, positives, calls = weights.sum(), weights @ self.truth, weights @ self.called
         hits = weights @ (self.truth & self.called)
         precision, found = self.curve(weights)
-        fractions = (
+        return [
             (hits, calls),
             (hits, positives),
-            (2 * hits, positives + calls if positives else 0),
+            (hits, (positives + calls) / 2 if positives else 0),
             (precision @ np.diff(found, prepend=0), positives),
             (np.abs(np.bincount(self.bins, weights * self.excess)).sum(), total),
             (total - positives - calls + 2 * hits, total),
-        )
-        return [above / below if below else np.nan for above, below in fractions]
+        ]
 
 
-def calibration_bins(probabilities: Array) -> Array:
+def _calibration_bins(probabilities: Array) -> Array:
     return np.minimum((probabilities * CALIBRATION_BINS).astype(int), CALIBRATION_BINS - 1)
+
+
+def reliability_curve(outcomes: Outcomes, name: str) -> tuple[Array, Array, Array]:
+    """Mean probability, share of positives and count, for each bin of probability that is not empty."""
+    _, truth, probabilities, _ = outcomes.of_class(name)
+    _, bins, counts = np.unique(_calibration_bins(probabilities), return_inverse=True, return_counts=True)
+    return np.bincount(bins, probabilities) / counts, np.bincount(bins, truth) / counts, counts
 
 
 def precision_recall_curve(outcomes: Outcomes, name: str) -> tuple[Array, Array]:

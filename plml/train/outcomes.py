@@ -7,6 +7,7 @@ import numpy as np
 from plml.classify.bundle import ModelSpec
 from plml.classify.inference import Model, calibrate
 from plml.diagnose.findings import DEFAULT_THRESHOLD, NOT_DEFECTS
+from plml.errors import PlmlError
 from plml.records import Array
 from plml.train.labels import label_matrix
 from plml.train.metrics import Outcomes
@@ -20,7 +21,12 @@ def predict_logits(model: Model, samples: Sequence[Sample]) -> Array:
     """Raw logits, (samples, classes)."""
     starts = progress(range(0, len(samples), CHUNK), "Scoring")
     chunks = ([sample.load().tile for sample in samples[start : start + CHUNK]] for start in starts)
-    return np.concatenate([model.predict(tiles).logits for tiles in chunks])
+    logits = np.concatenate([model.predict(tiles).logits for tiles in chunks])
+    if not np.isfinite(logits).all():
+        raise PlmlError(
+            "the model's scores are not numbers; train it again with a lower model.lr", model.weights
+        )
+    return logits.astype(np.float64)
 
 
 def decide_tiles(logits: Array, spec: ModelSpec) -> tuple[Array, Array]:

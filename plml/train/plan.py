@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from plml.classify.bundle import model_folder
 from plml.errors import PlmlError
 from plml.train import checks
 from plml.train.data import all_samples, read_data
 from plml.train.progress import progress
 from plml.train.readers.common import DataSet
 from plml.train.samples import Sample
+from plml.train.split_file import read_split
 from plml.train.splits import Split, cross_validation_splits, train_val_split
 
 
@@ -19,17 +23,23 @@ from plml.train.splits import Split, cross_validation_splits, train_val_split
 class Plan:
     """What a run will learn, and from what."""
 
+    base: Path | None  # the model folder that it builds on
     classes: tuple[str, ...]
     task: str
     final: Split
     folds: list[Split]
     training_data: tuple[dict[str, Any], ...]
-    fingerprint: dict[str, str]
+    digests: dict[Sample, str]  # of the pixels
     warnings: list[str]
+
+    @cached_property
+    def fingerprint(self) -> dict[str, str]:
+        return checks.fingerprint(self.final, self.digests)
 
 
 def make_plan(cfg: DictConfig) -> Plan:
     """Read, check and split the data. A `test` split is only compared with the rest, for duplicates."""
+    base = _base(cfg.model)
     given = cfg.data.path if OmegaConf.is_list(cfg.data.path) else [cfg.data.path]
     paths = [None if path is None else str(path) for path in given]
     data_sets = read_data(cfg.data.kind, paths, cfg.task == "multiclass")
@@ -61,8 +71,16 @@ def make_plan(cfg: DictConfig) -> Plan:
     for split in (final, *folds):
         warnings += checks.check_split(split, classes)
         warnings += checks.duplicate_warnings(split, test, digests)
+    if base:
+        warnings += checks.base_overlap_warnings((final, *folds), digests, read_split(base))
     described = tuple(_describe(data_set, classes) for data_set in data_sets)
-    return Plan(tuple(classes), task, final, folds, described, checks.fingerprint(final, digests), warnings)
+    return Plan(base, tuple(classes), task, final, folds, described, digests, warnings)
+
+
+def _base(model: DictConfig) -> Path | None:
+    if model.get("features", "embeddings") != "embeddings" or not model.get("base"):
+        return None
+    return model_folder(str(model.base))
 
 
 def _task(wanted: str, data_sets: Sequence[DataSet]) -> str:

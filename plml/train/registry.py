@@ -3,6 +3,7 @@
 import hashlib
 import os
 import shutil
+import warnings
 from importlib.metadata import requires
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,7 +24,8 @@ def log_model(mlflow: Any, folder: Path, register: str | None, alias: str | None
     outputs = [ColSpec("double", f"p_{name}") for name in classes] + [
         ColSpec("long", name) for name in classes
     ]
-    with TemporaryDirectory() as scratch:
+    # MLflow would advise type hints and an example; the signature below says the same.
+    with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore", category=UserWarning):
         model, code = Path(scratch, ARTIFACT), Path(scratch, "plml")
         model.mkdir()
         for name in MODEL_FILES:

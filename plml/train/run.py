@@ -19,7 +19,6 @@ from plml.classify.bundle import (
     WEIGHTS_FILE,
     ModelSpec,
     load_spec,
-    model_folder,
     parse_preparation,
     save_spec,
 )
@@ -34,6 +33,7 @@ from plml.train.outcomes import outcomes_of, predict_logits
 from plml.train.plan import Plan, make_plan
 from plml.train.progress import console, warn
 from plml.train.registry import log_model
+from plml.train.split_file import SPLIT_FILE, write_split
 from plml.train.splits import Split
 from plml.train.tracking import Tracker, code_version, tracked_run
 
@@ -57,6 +57,10 @@ def train_model(cfg: DictConfig) -> Trained:
     out = Path(cfg.out).expanduser() if cfg.out else None
     if out and out.exists() and not out.is_dir():
         raise PlmlError("out= names a file; name a folder for the model", out)
+    if out and (out / CARD_FILE).exists() and not (out / WEIGHTS_FILE).exists():
+        raise PlmlError(
+            f"the model's card would overwrite the {CARD_FILE} here; name a new folder in out=", out
+        )
     plan = make_plan(cfg)
     warn(plan.warnings)
     spec, fit = _untrained_spec(cfg, plan), _fit_function(cfg)
@@ -84,8 +88,10 @@ def train_model(cfg: DictConfig) -> Trained:
         tracker.metrics(dict(_headline_metrics(scores)))
         if not out:
             return Trained(spec, None, None)
+        write_split(out, plan.final, plan.digests)
         _write_folder(out, weights, spec, cfg)
-        tracker.text((out / CARD_FILE).read_text(encoding="utf-8"), CARD_FILE)
+        for name in (CARD_FILE, SPLIT_FILE):
+            tracker.text((out / name).read_text(encoding="utf-8"), name)
         uri = tracker.mlflow and log_model(tracker.mlflow, out, cfg.mlflow.register, cfg.mlflow.alias)
     return Trained(spec, out, uri)
 
@@ -135,10 +141,8 @@ def _fit_function(cfg: DictConfig) -> Callable[..., Path]:
 
 def _untrained_spec(cfg: DictConfig, plan: Plan) -> ModelSpec:
     """A model that builds on `model.base` inherits the terms of its data, and by default its preparation."""
-    features = cfg.model.get("features")
-    builds_on = cfg.model.get("base") if features in (None, "embeddings") else None
-    base = load_spec(model_folder(builds_on)) if builds_on else None
-    if base and (features or cfg.model.preparation is None):
+    base = load_spec(plan.base) if plan.base else None
+    if base and ("features" in cfg.model or cfg.model.preparation is None):
         preparation = base.preparation
     else:
         preparation = parse_preparation(cfg.model.preparation or {}, "model.preparation")

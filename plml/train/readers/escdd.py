@@ -76,7 +76,9 @@ def _frame(folder: Path, image: str, box: Box) -> Frame:
         raise PlmlError(
             f"the mask has shape {ids.shape} and its image {pixels.shape}", folder / "masks" / image
         )
-    masks = {name: np.isin(ids, members) for name, members in MASK_IDS.items()}
+    masks = {
+        name: np.any([ids == member for member in members], axis=0) for name, members in MASK_IDS.items()
+    }
     return Frame(pixels, box, masks, ids == PADDING_ID)
 
 

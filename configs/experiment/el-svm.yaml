@@ -1,0 +1,18 @@
+# @package _global_
+# The shipped SVM: plml train experiment=el-svm 'data.path=[ELPV,ESCDD]'
+defaults:
+  - override /data: mix
+  - override /model: svm
+
+out: models/el-svm
+classes: [crack, isolated, corrosion, finger, defect]  # as el-cnn, so that both get the same split
+model:
+  flips: false
+card:
+  summary: >-
+    A support vector machine for each class, on the embeddings of the shipped network el-cnn. It is
+    what `plml train model=svm` makes, trained on the public data.
+  limits:
+    - It gives no class maps, so `isolated_area` and `crack_length` stay empty.
+    - It shares its features with el-cnn, and so most of its mistakes; it is no independent second opinion.
+    - Corrosion was learnt from about twenty cells of two labs.
