@@ -117,9 +117,7 @@ def speed(_: argparse.Namespace) -> None:
             _find(pixels)
             wall_ms.append(1000 * (time.perf_counter() - wall))
             cpu_ms.append(1000 * (time.process_time() - cpu))
-    print(
-        f"4 megapixels, median of {len(wall_ms)}: {np.median(wall_ms):.0f} ms ({np.median(cpu_ms):.0f} ms of CPU)"
-    )
+    print(f"median of {len(wall_ms)}: {np.median(wall_ms):.0f} ms ({np.median(cpu_ms):.0f} ms of CPU)")
 
 
 def _rows(path: Path) -> list[dict[str, str]]:

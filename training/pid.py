@@ -7,7 +7,7 @@ from plml.train.pid import train_pid
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "models" / "pid")
-parser.add_argument("--modules", type=int, default=12000, help="how many to simulate")
+parser.add_argument("--modules", type=int, default=9000, help="how many to simulate")
 parser.add_argument("--seed", type=int, default=0)
 options = parser.parse_args()
 

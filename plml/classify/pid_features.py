@@ -44,6 +44,10 @@ def cell_features(blocks: Array) -> tuple[Array, Array]:
     from_long_side, from_short_side = np.minimum(y, rows - 1 - y), np.minimum(x, cols - 1 - x)
     inward_y, inward_x = slope_y * np.sign(rows - 1 - 2 * y), slope_x * np.sign(cols - 1 - 2 * x)
     around, around_raw = _neighbours(level), _neighbours(raw)
+    left_half, right_half = (
+        _substring_level(level[:, : cols // 2]),
+        _substring_level(level[:, -(cols // 2) :]),
+    )
     features = [
         level,
         raw - np.percentile(raw, _SOUND_PERCENTILE),
@@ -57,7 +61,9 @@ def cell_features(blocks: Array) -> tuple[Array, Array]:
         around.mean(axis=0),
         raw - around_raw.max(axis=0),
         raw - around_raw.min(axis=0),
-        *_substring_levels(level),
+        _substring_level(level),
+        _substring_level(level.T).T,
+        np.where(2 * x + 1 == cols, level, np.where(2 * x < cols, left_half, right_half)),
         np.median(roughness),
         *np.percentile(level, [25, 50]),
     ]
@@ -126,14 +132,11 @@ def _neighbours(values: Array) -> Array:
     return np.stack([padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]])
 
 
-def _substring_levels(level: Array) -> tuple[Array, Array]:
-    """The brightest cell of each cell's pair of strings, and of its half of them.
+def _substring_level(level: Array) -> Array:
+    """For each row, the brightest cell of the darker pair of rows that it belongs to.
 
-    A shorted bypass diode leaves no bright cell there, and PID nearly always does.
+    A shorted bypass diode leaves no bright cell in two strings, and PID nearly always does.
     """
-    rows, cols = level.shape
-    partner = np.arange(rows) ^ 1 if rows % 2 == 0 else np.arange(rows)
-    pair = np.maximum(level, level[partner])
-    left, right = pair[:, : (cols + 1) // 2].max(axis=1), pair[:, cols // 2 :].max(axis=1)
-    whole, side = np.maximum(left, right)[:, None], np.sign(2 * np.arange(cols) + 1 - cols)
-    return whole, np.where(side < 0, left[:, None], np.where(side > 0, right[:, None], whole))
+    brightest = np.pad(level.max(axis=1), 1, constant_values=np.inf)
+    pairs = np.maximum(brightest[:-1], brightest[1:])
+    return np.minimum(pairs[:-1], pairs[1:])[:, None]

@@ -47,20 +47,22 @@ def dark_substrings(rel_intensity: Array) -> list[Substring]:
     if strings is None:
         return []
     count, length = strings.shape
-    # Each cell is compared with lit cells straight across the module, which share its vignetting.
-    lit = np.minimum(strings[:-1], strings[1:]).max(axis=0)
-    dark = np.maximum(strings[:-1], strings[1:]) < DARK_RATIO * lit
+    # Each cell is compared with the brightest one straight across, which has about its vignetting.
+    dark = np.maximum(strings[:-1], strings[1:]) < DARK_RATIO * strings.max(axis=0)
     spans = [(0, length)]
     if length >= MIN_CUT_STRING_CELLS:
         spans += [(0, length // 2), (length // 2, length)]
 
-    found = []
-    for first in range(0, count - 1, 1 if count % 2 else 2):
+    found, taken = [], 0
+    for first in range(0, count - 1, 1 if count % 2 else 2):  # an odd string may lie on either side
+        if first < taken:
+            continue
         dark_spans = [(start, end) for start, end in spans if dark[first, start:end].mean() >= DARK_SHARE]
         for start, end in dark_spans[:1]:
             across, along = (first + 1, first + 2), (start + 1, end)
             rows, cols = (across, along) if strings.shape == rel_intensity.shape else (along, across)
             found.append(Substring(rows, cols, half=end - start < length))
+            taken = first + 2
     return found
 
 

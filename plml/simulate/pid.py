@@ -16,7 +16,7 @@ from plml.simulate.cells import log_uniform, smooth_noise
 from plml.simulate.modules import ModuleDesign, dark_gains
 
 PID_CASES = ("pid_side", "pid_frame", "pid_patchwork")
-LOOK_ALIKES = ("sound", "low_current", "dead_cells", "substring", "shattered")
+LOOK_ALIKES = ("sound", "low_current", "mixed_cells", "dead_cells", "substring", "shattered")
 DARKENED = 0.62  # a cell with less of its light than this counts as darkened
 TILE_PX = 24
 
@@ -58,24 +58,28 @@ def pid_example(rng: np.random.Generator, donors: Sequence[Array], case: str) ->
     scatter = rng.normal(0, mismatch, shape)
     if case == "low_current":  # weak cells fall further behind than strong ones pull ahead
         scatter = np.where(scatter > 0, scatter * rng.uniform(0.6, 1), scatter)
+    elif case == "mixed_cells":  # some from a lower efficiency class, anywhere in the module
+        scatter += np.log(rng.uniform(0.62, 0.9, shape)) * (rng.random(shape) < rng.uniform(0.03, 0.3))
     shunts = pid_gains(rng, shape, case) if case in PID_CASES else np.ones(shape)
     if case == "dead_cells" or rng.random() < 0.1:
         count = rng.choice([1, 2, 3], p=[0.5, 0.35, 0.15]) if rows * cols >= 48 else 1
         shunts.flat[rng.choice(shunts.size, count)] = rng.uniform(0, 0.6, count)
     tiles = tiles * (np.exp(scatter) * shunts)[..., None, None].astype(np.float32)
-    if case in PID_CASES and rng.random() < 0.5:
+    if case in PID_CASES and rng.random() < 0.6:
         _fade_toward_frame(rng, tiles, shunts)
 
     darkened = shunts * np.exp(scatter) < DARKENED
     if case == "substring" or (case in PID_CASES and rng.random() < 0.04):
-        design = ModuleDesign(rows, cols, centre_gap=float(cols >= 18))
-        for _ in range(1 + (case == "substring" and rows >= 6 and rng.random() < 0.25)):
-            gains = dark_gains(rng, design, "substring", rng.uniform(0, 0.7) ** 2)
-            tiles *= gains[..., None, None]
-            darkened &= gains == 1
+        gains = _dead_strings(rng, rows, cols, many=case == "substring")
+        tiles *= gains[..., None, None]
+        darkened &= gains == 1
     if case == "shattered" or rng.random() < 0.08:
         for row, col in _broken_places(rng, shape, many=case == "shattered"):
             tiles[row, col] *= _fragments(rng)
+    if rng.random() < 0.15:  # a grid a little too large: the outer tiles show a strip of the frame
+        for turned in (tiles, tiles.transpose(1, 0, 3, 2)):
+            turned[0, :, : rng.integers(5)] *= 0.15
+            turned[-1, :, TILE_PX - rng.integers(5) :] *= 0.15
     return PidExample(rephotograph(rng, tiles), case, darkened)
 
 
@@ -96,10 +100,10 @@ def pid_gains(rng: np.random.Generator, shape: tuple[int, ...], case: str) -> Ar
         lines[-1] = max(0, rng.uniform(-1.5, 0.8))
     urge = exposure / rng.random(shape)
     hit = urge >= min(1, np.sort(urge, axis=None)[-_MIN_PID_CELLS])
-    deepest = rng.uniform(0, 0.45)
-    gains = rng.uniform(deepest, rng.uniform(deepest + 0.05, 0.6), shape)
+    deepest = rng.uniform(0, 0.52)
+    gains = rng.uniform(deepest, rng.uniform(deepest, DARKENED), shape)
     beginning = rng.random(shape) < exposure * rng.uniform(0, 1)
-    return np.where(hit, gains, np.where(beginning, rng.uniform(0.62, 1, shape), 1.0))
+    return np.where(hit, gains, np.where(beginning, rng.uniform(DARKENED, 1, shape), 1.0))
 
 
 def rephotograph(rng: np.random.Generator, tiles: Array) -> Array:
@@ -108,7 +112,7 @@ def rephotograph(rng: np.random.Generator, tiles: Array) -> Array:
     size = np.array([rows * height, cols * width])
     frame = (size * rng.uniform(1, 1.4, 2)).astype(int)
     top, left = rng.integers(frame - size + 1)
-    lens = vignette(tuple(frame), rng.uniform(0, rng.choice([0.4, 0.85])))[top:, left:][: size[0], : size[1]]
+    lens = vignette(tuple(frame), rng.uniform(0, rng.choice([0.4, 0.92])))[top:, left:][: size[0], : size[1]]
     light = tiles * lens.reshape(rows, height, cols, width).swapaxes(1, 2)
     light = light / np.percentile(light[..., ::4, ::4], 98) + rng.uniform(0, 0.25) ** 2
     gamma = float(rng.choice([1, rng.uniform(0.75, 2.2)]))
@@ -140,6 +144,20 @@ def _fade_toward_frame(rng: np.random.Generator, tiles: Array, gains: Array) -> 
     for turned, loss in ((tiles, 1 - gains), (tiles.transpose(1, 0, 3, 2), 1 - gains.T)):
         for side, inward in ((0, ramp), (-1, -ramp)):
             turned[side] *= np.exp(inward * loss[side, :, None, None])
+
+
+def _dead_strings(rng: np.random.Generator, rows: int, cols: int, many: bool) -> Array:
+    """Gains with a substring dark. In a module cut by the frame, it may lie anywhere and either way."""
+    design, level = ModuleDesign(rows, cols, centre_gap=float(cols >= 18)), rng.uniform(0, 0.7) ** 2
+    gains = dark_gains(rng, design, "substring", level)
+    variant = rng.random() if many else 1
+    if variant < 0.12:
+        return dark_gains(rng, ModuleDesign(cols, rows), "substring", level).T
+    if variant < 0.2 and not (gains[-1] < 1).any():
+        return np.roll(gains, 1, axis=0)
+    if variant < 0.4 and rows >= 6:
+        return np.minimum(gains, dark_gains(rng, design, "substring", level))
+    return gains
 
 
 def _broken_places(rng: np.random.Generator, shape: tuple[int, ...], many: bool) -> Array:

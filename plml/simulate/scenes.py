@@ -11,6 +11,7 @@ from plml.records import Array, Grid
 from plml.simulate import elpv
 from plml.simulate.camera import TINTS, Sensor, View, as_shown, expose, focus, grid_in_view, project
 from plml.simulate.cells import CellDesign, log_uniform, random_cell_design
+from plml.simulate.defects import PAINTABLE, paint_defects
 from plml.simulate.modules import (
     DARK_PATTERNS,
     ModuleDesign,
@@ -106,6 +107,8 @@ def random_scene(seed: int, cells: CellSource = "procedural") -> Scene:
     panels = []
     for index in range(across * down):
         tiles = _random_tiles(rng, design, cell, donor, drawing_px, crosswise)
+        if not real:
+            _break_some(rng.spawn(1)[0], tiles)
         if dark and index == 0:
             tiles *= dark_gains(rng, design, dark, dark_level)[..., None, None]
         panels.append(laminate(tiles, cell, design, ambient))
@@ -140,6 +143,13 @@ def _random_tiles(
     tiles *= rng.lognormal(0, design.mismatch, (count, 1, 1))
     tiles = tiles.reshape(design.rows, design.cols, *tiles.shape[1:])
     return tiles.swapaxes(2, 3) if crosswise else tiles
+
+
+def _break_some(rng: np.random.Generator, tiles: Array) -> None:
+    """Paint defects on a few cells of one module in three; real cells bring their own."""
+    if rng.random() < 1 / 3:
+        for row, col in rng.integers(tiles.shape[:2], size=(rng.integers(1, 8), 2)):
+            tiles[row, col] = paint_defects(tiles[row, col], rng, [str(rng.choice(PAINTABLE))])[0]
 
 
 def _sound_donors() -> list[elpv.ElpvModule]:

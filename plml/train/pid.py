@@ -18,7 +18,8 @@ CASES = (*PID_CASES, *LOOK_ALIKES)
 CELLS_A_MODULE = 16  # that the cell network learns from: more modules teach more than more of their cells
 HIDDEN_UNITS = (24, 12)
 EPOCHS = 40
-VALIDATION_MODULES = 800
+VALIDATION_MODULES = 450
+PID_RATE = 0.15  # assumed among inspected modules, and far below its share of the training modules
 
 
 def train_pid(out: Path, modules: int, seed: int) -> dict[str, float]:
@@ -51,7 +52,9 @@ def fit_pid(modules: Iterator[PidExample], seed: int) -> PidModel:
     patterns = [
         module_features(run_network(cell, f), level) for f, level in zip(features, levels, strict=True)
     ]
-    return PidModel(cell, _fit_network(np.array(patterns), pid, seed))
+    *hidden, (weights, biases) = _fit_network(np.array(patterns), pid, seed)
+    odds_ratio = PID_RATE / (1 - PID_RATE) * (1 - np.mean(pid)) / np.mean(pid)
+    return PidModel(cell, (*hidden, (weights, biases + np.log(odds_ratio))))
 
 
 def share_flagged(model: PidModel, modules: Iterator[PidExample]) -> dict[str, float]:
