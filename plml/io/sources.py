@@ -14,19 +14,16 @@ from typing import IO
 
 from plml.errors import PlmlError
 from plml.io.archives import Archive, is_archive, unpacking
+from plml.io.limits import check_bytes
 from plml.records import Source
 
-MAX_FILE_BYTES = 2 * 1024**3
-MAX_MEMBER_BYTES = 2 * 1024**3
 IN_MEMORY_BYTES = 64 * 1024**2  # a larger member, such as a long stack, is unpacked to a temporary file
 
 
 def read_bytes(source: Source) -> bytes:
     """The whole content."""
     with open_source(source) as file:
-        size = file.seek(0, os.SEEK_END)
-        if size > MAX_FILE_BYTES:
-            raise PlmlError(_too_large(size, MAX_FILE_BYTES, "one picture", "scale it down"), source.name)
+        check_bytes(file.seek(0, os.SEEK_END), source.name)
         file.seek(0)
         return file.read()
 
@@ -80,10 +77,6 @@ def _refuse_unreadable(source: Source) -> None:
         raise PlmlError(f"is an archive of {count} files, not one image", source.name)
 
 
-def _too_large(size: int, limit: int, what: str, way_out: str) -> str:
-    return f"{size / 1024**2:,.0f} MiB is over the limit of {limit / 1024**2:,.0f} MiB for {what}; {way_out}"
-
-
 class _Unpacker(threading.local):
     """Keeps the last archive open, and its last member at hand.
 
@@ -126,9 +119,7 @@ class _Unpacker(threading.local):
 
 def _unpack(archive: Archive, name: str, shown_name: str) -> bytes | IO[bytes]:
     member = archive.find(name)
-    if member.size > MAX_MEMBER_BYTES:
-        cause = _too_large(member.size, MAX_MEMBER_BYTES, "an archive member", "unpack it first")
-        raise PlmlError(cause, shown_name)
+    check_bytes(member.size, shown_name)
     with archive.open(member) as file:
         if member.size <= IN_MEMORY_BYTES:
             return file.read(member.size)

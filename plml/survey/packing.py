@@ -106,7 +106,9 @@ def _unpack_array(raw: list[Any]) -> Array:
 
 
 def _pack_chart(chart: Chart) -> list[Any]:
-    series = [(s.label, _pack_array(np.array(s.x)), _pack_array(np.array(s.y)), s.style) for s in chart.series]
+    series = [
+        (s.label, _pack_array(np.array(s.x)), _pack_array(np.array(s.y)), s.style) for s in chart.series
+    ]
     return [chart.title, chart.x_label, chart.y_label, series]
 
 

@@ -17,9 +17,10 @@ from typing import Any
 from plml.diagnose.findings import decide
 from plml.diagnose.rules import Rules
 from plml.errors import PlmlError
-from plml.records import ImageResult, Source, Value
+from plml.records import ImageResult, Source
 from plml.survey import packing
 from plml.survey.packing import Outcome
+from plml.survey.site import SiteEntry, attach
 
 FORMAT_VERSION = 1
 STORE_FILE = "results.sqlite"
@@ -76,7 +77,9 @@ class Store:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
-                raise PlmlError(f"cannot be made a folder ({error.strerror}); choose another", folder) from None
+                raise PlmlError(
+                    f"cannot be made a folder ({error.strerror}); choose another", folder
+                ) from None
         elif not path.is_file():
             raise PlmlError(f"holds no {STORE_FILE}; name the --out folder of plml inspect", folder)
         write = write or create
@@ -99,18 +102,17 @@ class Store:
         return (name for (name,) in self._database.execute("SELECT name FROM inputs ORDER BY name"))
 
     def source(self, name: str) -> Source:
-        row = self._database.execute("SELECT name, path, member FROM inputs WHERE name = ?", (name,)).fetchone()
+        row = self._database.execute(
+            "SELECT name, path, member FROM inputs WHERE name = ?", (name,)
+        ).fetchone()
         if row is None:
             raise PlmlError(f"this run has no image {name!r}", self.folder)
-        return decode_input(*row)
+        found = decode_input(*row)
+        return Source(found.name, found.path, found.member)
 
     def results(self, with_pictures: bool = False) -> Iterator[ImageResult]:
         """One image at a time, decided by the run's present thresholds and rules."""
         return self._decided(self._database.execute(f"{_RECORDS} ORDER BY name"), with_pictures)
-
-    def measurements(self) -> Iterator[ImageResult]:
-        """Like `results`, but quicker: flags and actions are still those from the time of inspection."""
-        return (self._unpack(*row) for row in self._database.execute(f"{_RECORDS} ORDER BY name"))
 
     def result(self, name: str, with_pictures: bool = False) -> ImageResult:
         rows = self._database.execute(f"{_RECORDS} AND name = ?", (name,)).fetchall()
@@ -120,12 +122,16 @@ class Store:
 
     def pictures(self, name: str, module: int) -> dict[str, bytes]:
         """A module's "view" as JPEG and each class map as PNG. Modules count from 1."""
-        query = f"SELECT layer, data FROM {_CURRENT} CROSS JOIN pictures USING (id) WHERE name = ? AND module = ?"
+        query = (
+            f"SELECT layer, data FROM {_CURRENT} CROSS JOIN pictures USING (id) WHERE name = ? AND module = ?"
+        )
         return dict(self._database.execute(query, (name, module)))
 
     def errors(self) -> Iterator[tuple[str, str]]:
         """Each image that gave no result, and why."""
-        return self._database.execute(f"SELECT name, error FROM {_CURRENT} WHERE error NOT NULL ORDER BY name")
+        return self._database.execute(
+            f"SELECT name, error FROM {_CURRENT} WHERE error NOT NULL ORDER BY name"
+        )
 
     def update_run(self, **values: Any) -> None:
         """Change entries of `run_info`, such as `thresholds` or `rules`. Only a writer's changes last."""
@@ -136,11 +142,11 @@ class Store:
                 rows = ((key, json.dumps(value)) for key, value in self._run.items())
                 self._database.executemany("INSERT INTO run VALUES (?, ?)", rows)
 
-    def set_site(self, columns: Mapping[str, Mapping[str, Value]]) -> None:
-        """Replace the survey data: by image name, the columns that join its `values`."""
+    def set_site(self, entries: Mapping[str, list[SiteEntry]]) -> None:
+        """Replace the survey data: by image name, the entries that join its modules' `values`."""
         with self._database:
             self._database.execute("DELETE FROM site")
-            rows = ((name, json.dumps(dict(values))) for name, values in columns.items())
+            rows = ((name, json.dumps(entry)) for name, entry in entries.items())
             self._database.executemany("INSERT INTO site VALUES (?, ?)", rows)
 
     def begin(self, inputs: Iterable[Input], info: Mapping[str, Any]) -> int:
@@ -148,7 +154,9 @@ class Store:
         with self._database:
             self._database.execute("DELETE FROM inputs")
             rows = ((*encode_input(found), info["fingerprint"]) for found in inputs)
-            count = self._database.executemany("INSERT INTO inputs VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows).rowcount
+            count = self._database.executemany(
+                "INSERT INTO inputs VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows
+            ).rowcount
             self._run = {}
             self.update_run(**info)
         return count
@@ -160,16 +168,22 @@ class Store:
         """The inputs still to inspect, in the order in which they were found. `add` may be called between."""
         query = f"SELECT position, name, path, member, size, stamp FROM {_PENDING} AND position > ?"
         last = 0
-        while rows := self._database.execute(f"{query} ORDER BY position LIMIT ?", (last, PAGE_ROWS)).fetchall():
+        while rows := self._database.execute(
+            f"{query} ORDER BY position LIMIT ?", (last, PAGE_ROWS)
+        ).fetchall():
             last = rows[-1][0]
             yield from (decode_input(*row[1:]) for row in rows)
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
         """Commit all of them or none."""
-        insert = "REPLACE INTO results SELECT NULL, name, fingerprint, stamp, ?, ?, ? FROM inputs WHERE name = ?"
+        insert = (
+            "REPLACE INTO results SELECT NULL, name, fingerprint, stamp, ?, ?, ? FROM inputs WHERE name = ?"
+        )
         with self._database:
             for outcome in outcomes:
-                cursor = self._database.execute(insert, (outcome.error, outcome.retry, outcome.record, outcome.name))
+                cursor = self._database.execute(
+                    insert, (outcome.error, outcome.retry, outcome.record, outcome.name)
+                )
                 rows = ((cursor.lastrowid, *picture) for picture in outcome.pictures)
                 self._database.executemany("INSERT INTO pictures VALUES (?, ?, ?, ?)", rows)
 
@@ -186,7 +200,7 @@ class Store:
     def _unpack(self, name: str, record: bytes, site: str | None) -> ImageResult:
         try:
             result = packing.unpack(name, record)
-            return replace(result, values={**result.values, **json.loads(site)}) if site else result
+            return attach(result, json.loads(site)) if site else result
         except (zlib.error, ValueError, TypeError) as error:
             raise sqlite3.DatabaseError(f"the record of {name} cannot be unpacked") from error
 
@@ -205,14 +219,18 @@ def _prepare(database: sqlite3.Connection, path: Path, write: bool) -> None:
     """Take the lock, and make the tables or check their format."""
     if write:
         # In this mode SQLite keeps the lock after a commit; the system frees it when the process dies.
-        database.executescript("BEGIN EXCLUSIVE; PRAGMA locking_mode = EXCLUSIVE; COMMIT; PRAGMA foreign_keys = ON")
+        database.executescript(
+            "BEGIN EXCLUSIVE; PRAGMA locking_mode = EXCLUSIVE; COMMIT; PRAGMA foreign_keys = ON"
+        )
     if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
         database.executescript(_SCHEMA)
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise PlmlError("is not a store of plml; move it away, or choose another folder", path)
     (version,) = database.execute("PRAGMA user_version").fetchone()
     if version > FORMAT_VERSION:
-        raise PlmlError(f"has format {version}, and this plml reads up to {FORMAT_VERSION}; upgrade plml", path)
+        raise PlmlError(
+            f"has format {version}, and this plml reads up to {FORMAT_VERSION}; upgrade plml", path
+        )
 
 
 def _explain(error: sqlite3.DatabaseError) -> str:

@@ -1,0 +1,84 @@
+"""What the terminal shows during a run and after it."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+from plml.diagnose.thermal_rules import common_cause_note
+from plml.survey.run import Plan
+from plml.survey.store import Store
+from plml.survey.tables import Counts
+
+SHOWN_LINES = 5  # of errors or notes; the files have the rest
+LOG_INTERVAL_S = 30  # between lines of progress where the output is no terminal
+
+
+def show_plan(plan: Plan) -> None:
+    if plan.settings_changed:
+        print("The model, settings or plml differ from this folder's last run: its results are not used.")
+    parts = [f"{_count(plan.pending, 'file')} to inspect"]
+    if plan.pending < plan.files:
+        parts.append(f"{plan.files - plan.pending:,} already done")
+    if plan.sidecars:
+        parts.append(f"{_count(plan.sidecars, 'other file')} passed over")
+    print(", ".join(parts), flush=True)
+
+
+@contextmanager
+def progress_bar(plan: Plan) -> Iterator[Callable[[int], None]]:
+    """Gives the function to call with each number of finished files."""
+    console = Console(stderr=True)
+    columns = (
+        "Inspecting",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    logged = time.monotonic()
+
+    def advance(files: int) -> None:
+        nonlocal logged
+        progress.advance(task, files)
+        if not console.is_terminal and time.monotonic() > logged + LOG_INTERVAL_S:
+            logged = time.monotonic()
+            print(f"{progress.tasks[0].completed:,.0f} of {plan.files:,} files", file=sys.stderr, flush=True)
+
+    with Progress(*columns, console=console, refresh_per_second=2, disable=not plan.pending) as progress:
+        task = progress.add_task("", total=plan.files, completed=plan.files - plan.pending)
+        yield advance
+
+
+def show_results(store: Store, counts: Counts) -> None:
+    sizes = (_count(counts.modules, "module"), _count(counts.cells, "cell"))
+    print(f"{_count(counts.images, 'image')}: {', '.join(sizes)}")
+    _show_counts("Modules by action", counts.modules_by_action if counts.modules else {})
+    _show_counts("Cells by class", counts.cells_by_class)
+    if note := common_cause_note(counts.abnormal_thermal_modules, counts.thermal_modules):
+        print(note)
+    if counts.modules_with_warnings:
+        print(f"{_count(counts.modules_with_warnings, 'module')} with warnings: see modules.csv")
+    if counts.errors:
+        print(f"{_count(counts.errors, 'file')} gave no result: see {store.folder / 'errors.csv'}")
+        show_lines((f"  {name}: {reason}" for name, reason in store.errors()), counts.errors)
+
+
+def show_lines(lines: Iterable[str], total: int) -> None:
+    """The first few, with any control character in a file's name spelt out."""
+    for line in islice(lines, SHOWN_LINES):
+        print("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line))
+    if total > SHOWN_LINES:
+        print(f"  and {total - SHOWN_LINES:,} more")
+
+
+def _show_counts(title: str, counts: Mapping[str, int]) -> None:
+    if counts:
+        print(f"  {title}: " + ", ".join(f"{name} {count:,}" for name, count in counts.items()))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,143 @@
+"""Where batches of files run: on this machine's cores, or on a Dask cluster."""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from plml.errors import PlmlError, require
+from plml.survey.isolation import inspect_batch, stop_workers
+from plml.survey.packing import Outcome
+from plml.survey.provenance import fingerprint
+from plml.survey.store import Input
+from plml.survey.worker import Job
+
+CONNECT_TIMEOUT_S = 10
+FIRST_WORKER_TIMEOUT_S = 60
+RECOUNT_S = 5  # how soon workers that join a cluster get files
+
+
+class Pool(Protocol):
+    def size(self) -> int:
+        """How many batches can run at once."""
+
+    def submit(self, batch: Sequence[Input]) -> Future[list[Outcome]]: ...
+
+    def outcomes(self, future: Future[list[Outcome]], batch: Sequence[Input]) -> list[Outcome]: ...
+
+    def close(self) -> None:
+        """Drop what still runs, and end the workers' child processes."""
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # no such file, or the quota is "max"
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+class LocalPool:
+    """One single-threaded process for each core; with fewer files than cores, they share the cores out."""
+
+    def __init__(self, job: Job, cores: int, files: int) -> None:
+        self._size = min(cores, files)
+        threads = max(min(cores, usable_cores()) // self._size, 1)
+        self._job = replace(job, settings=replace(job.settings, threads=threads))
+        self._threads = ThreadPoolExecutor(self._size)
+
+    def size(self) -> int:
+        return self._size
+
+    def submit(self, batch: Sequence[Input]) -> Future[list[Outcome]]:
+        return self._threads.submit(inspect_batch, self._job, batch)
+
+    def outcomes(self, future: Future[list[Outcome]], batch: Sequence[Input]) -> list[Outcome]:
+        return future.result()
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        stop_workers(self._job.id)
+
+
+class DaskPool:
+    """The threads of an existing dask.distributed cluster, whose workers see the files at the same paths."""
+
+    def __init__(self, job: Job, address: str) -> None:
+        self._dask = require("distributed", "cluster", "--scheduler")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what we report
+        self._address = address
+        self._job = replace(job, settings=replace(job.settings, threads=1))
+        self._fingerprint = fingerprint(job.settings)
+        self._counted = (-math.inf, 1)  # when, and how many threads
+        try:
+            self._client = self._dask.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise PlmlError(
+                f"no Dask scheduler answers ({error}); start one, or check the address", address
+            ) from None
+        try:
+            self._client.wait_for_workers(1, timeout=FIRST_WORKER_TIMEOUT_S)
+        except TimeoutError:
+            self._client.close()
+            raise PlmlError(f"the cluster has no workers; start some with: dask worker {address}") from None
+        self._executor = self._client.get_executor(pure=False)
+
+    def size(self) -> int:
+        if time.monotonic() > self._counted[0] + RECOUNT_S:
+            try:
+                self._counted = (time.monotonic(), max(sum(self._client.nthreads().values()), 1))
+            except Exception as error:
+                raise self._failed(error) from error
+        return self._counted[1]
+
+    def submit(self, batch: Sequence[Input]) -> Future[list[Outcome]]:
+        try:
+            return self._executor.submit(_inspect_on_cluster, self._job, batch, self._fingerprint)
+        except Exception as error:
+            raise self._failed(error) from error
+
+    def outcomes(self, future: Future[list[Outcome]], batch: Sequence[Input]) -> list[Outcome]:
+        try:
+            return future.result()
+        except self._dask.KilledWorker:
+            reason = "several Dask workers died while they held it; run the same command to try again"
+            return [Outcome(source.name, error=reason, retry=True) for source in batch]
+        except PlmlError:
+            raise
+        except Exception as error:
+            raise self._failed(error) from error
+
+    def close(self) -> None:
+        with suppress(Exception):  # the cluster may be gone
+            self._executor.shutdown(wait=False)
+            self._client.run(
+                stop_workers, self._job.id, on_error="ignore", callback_timeout=CONNECT_TIMEOUT_S
+            )
+        self._client.close()
+
+    def _failed(self, error: Exception) -> PlmlError:
+        """Dask's errors share no base class."""
+        cause = f"the cluster failed ({type(error).__name__}: {error})"
+        return PlmlError(
+            f"{cause}; once it runs with plml installed, the same command carries on", self._address
+        )
+
+
+_checked_jobs: set[str] = set()
+
+
+def _inspect_on_cluster(job: Job, batch: Sequence[Input], expected: str) -> list[Outcome]:
+    if job.id not in _checked_jobs and fingerprint(job.settings) != expected:
+        raise PlmlError(
+            "a Dask worker has another plml, model or calibration file; give all machines the same"
+        )
+    _checked_jobs.add(job.id)
+    return inspect_batch(job, batch)

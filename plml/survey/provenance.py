@@ -1,0 +1,104 @@
+"""What a run was made with, and the fingerprint that keeps the results of different runs apart."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterable
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+import plml
+from plml.classify.bundle import SPEC_FILE, load_spec, model_folder
+from plml.paths import MODELS
+from plml.pipeline.models import cell_model_folder, thresholds_for
+from plml.pipeline.settings import Settings
+from plml.survey.discover import digest, stamp_path
+from plml.survey.store import FORMAT_VERSION
+
+_MEASURING_PACKAGES = ("io", "extract", "geometry", "classify", "diagnose", "pipeline")
+# Thresholds and rules apply when the store is read. Corners count in the stamp of their own image.
+_NOT_MEASURED = ("thresholds", "rules", "corners", "threads", "model")
+
+
+def describe_run(settings: Settings) -> dict[str, Any]:
+    """The entries of run.json that are known before the run."""
+    shown = {key: value for key, value in asdict(settings).items() if key not in ("rules", "threads")}
+    models = {role: _describe_model(folder) for role, folder in _model_folders(settings).items()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "versions": _versions(),
+        "fingerprint": fingerprint(settings),
+        "model_hash": digest([model["sha256"] for model in models.values()]),
+        "settings": json.loads(json.dumps(shown, default=str)),
+        "thresholds": thresholds_for(settings),
+        "rules": asdict(settings.rules),
+        "models": models,
+    }
+
+
+def fingerprint(settings: Settings) -> str:
+    """Changes with whatever could change a measurement: a setting, a file it names, a model, the code."""
+    measured = {key: value for key, value in asdict(settings).items() if key not in _NOT_MEASURED}
+    package = Path(plml.__file__).parent
+    code = _sha256(file for name in _MEASURING_PACKAGES for file in (package / name).rglob("*.py"))
+    models = [_model_hashes(folder) for folder in _model_folders(settings).values()]
+    return digest((json.dumps(measured, sort_keys=True, default=_content), models, code))
+
+
+def named_files(settings: Settings) -> list[Path]:
+    """The files that the settings name, such as a dark frame. They are not inspected themselves."""
+    groups = (settings, settings.daylight, settings.thermal)
+    return [value for group in groups for value in vars(group).values() if isinstance(value, Path)]
+
+
+def _model_folders(settings: Settings) -> dict[str, Path]:
+    folders = {"cells": cell_model_folder(settings), "pid": MODELS / "pid", "thermal": MODELS / "thermal"}
+    if settings.model and load_spec(model_folder(settings.model)).task == "multiclass":
+        folders["thermal"] = model_folder(settings.model)
+    return {role: folder for role, folder in folders.items() if folder.is_dir()}
+
+
+def _describe_model(folder: Path) -> dict[str, Any]:
+    spec = json.loads((folder / SPEC_FILE).read_bytes()) if (folder / SPEC_FILE).is_file() else {}
+    return {
+        "name": spec.get("name", folder.name),
+        "folder": str(folder.absolute()),
+        "sha256": _model_hashes(folder),
+        "spec": spec,
+    }
+
+
+def _model_hashes(folder: Path) -> dict[str, str]:
+    return {
+        file.name: _sha256([file]) for file in sorted(folder.iterdir()) if file.suffix in (".json", ".onnx")
+    }
+
+
+def _content(path: Path) -> str:
+    return _sha256([path]) if path.is_file() else stamp_path(path)[1]
+
+
+def _sha256(files: Iterable[Path]) -> str:
+    total = hashlib.sha256()
+    for path in sorted(files):
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: total)
+    return total.hexdigest()
+
+
+def _versions() -> dict[str, str]:
+    runtime = next(metadata.distributions(name="onnxruntime"), None) or metadata.distribution(
+        "onnxruntime-gpu"
+    )
+    return {
+        "plml": plml.__version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "opencv": cv2.__version__,
+        "onnxruntime": runtime.version,
+    }

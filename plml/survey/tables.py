@@ -1,0 +1,114 @@
+"""From the store to the tables as CSV and Parquet, and run.json."""
+
+import json
+import shutil
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from plml.errors import PlmlError
+from plml.io.tables import write_csv
+from plml.records import ACTIONS, ImageResult, Value
+from plml.survey.columns import ERROR_COLUMNS, Columns, Schema, cell_rows, module_rows
+from plml.survey.store import Store
+
+RUN_FILE = "run.json"
+STAGING_FOLDER = ".tables"
+ROW_GROUP_BYTES = 4 * 2**20  # of CSV text; bounds the memory that Parquet needs
+
+
+@dataclass
+class Counts:
+    """What the tables hold."""
+
+    images: int = 0  # that gave a result
+    errors: int = 0
+    modules: int = 0
+    cells: int = 0
+    modules_with_warnings: int = 0
+    modules_by_action: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(ACTIONS, 0)))
+    cells_by_class: Counter[str] = field(default_factory=Counter)
+    thermal_modules: int = 0
+    abnormal_thermal_modules: int = 0
+
+    def add(self, result: ImageResult) -> None:
+        self.images += 1
+        for module in result.modules:
+            action = str(module.values["action"])
+            self.modules += 1
+            self.cells += module.grid.rows * module.grid.cols
+            self.modules_with_warnings += bool(module.warnings)
+            self.modules_by_action[action] += 1
+            self.thermal_modules += module.modality == "ir"
+            self.abnormal_thermal_modules += module.modality == "ir" and action != "none"
+            for column, count in module.values.items():
+                if column.startswith("n_") and column[2:] in module.cells and count is not None:
+                    self.cells_by_class[column[2:]] += int(count)
+
+
+def write_tables(store: Store, folder: Path) -> Counts:
+    """Write cells, modules and errors, and run.json. Earlier files stay until all the new ones are whole."""
+    schema, counts = Schema(), Counts(errors=sum(1 for _ in store.errors()))
+    for result in store.results():
+        schema.add(result)
+        counts.add(result)
+    store.update_run(counts=vars(counts))
+
+    cells, modules = schema.cells, schema.modules
+    staging = folder / STAGING_FOLDER
+    try:
+        staging.mkdir(parents=True, exist_ok=True)
+        with_cells = store.results() if counts.cells else ()
+        _write(staging / "cells.csv", cells, (row for r in with_cells for row in cell_rows(r, cells)))
+        _write(
+            staging / "modules.csv",
+            modules,
+            (row for r in store.results() for row in module_rows(r, modules)),
+        )
+        _write(staging / "errors.csv", ERROR_COLUMNS, store.errors())
+        (staging / RUN_FILE).write_text(json.dumps(store.run_info(), indent=2) + "\n", encoding="utf-8")
+        for file in sorted(staging.iterdir()):
+            file.replace(folder / file.name)
+    except (OSError, PlmlError) as error:
+        cause = getattr(error.__cause__ or error, "strerror", None) or error
+        raise PlmlError(
+            f"the tables cannot be written ({cause}); free some disk space or close them in other programs, "
+            "and the same command carries on",
+            folder,
+        ) from error
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return counts
+
+
+def _write(path: Path, columns: Columns, rows: Iterable[Iterable[Value]]) -> None:
+    write_csv(path, list(columns), rows)
+    _copy_to_parquet(path, columns)
+
+
+def _copy_to_parquet(path: Path, columns: Columns) -> None:
+    """The same values with their types, and text without the apostrophe that guards a spreadsheet."""
+    import pyarrow as pa
+    from pyarrow import compute, csv, parquet
+
+    types = {None: pa.null(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+    schema = pa.schema([(column, types[kind]) for column, kind in columns.items()])
+    options = (
+        csv.ReadOptions(
+            use_threads=False, block_size=ROW_GROUP_BYTES, column_names=schema.names, skip_rows=1
+        ),
+        csv.ParseOptions(newlines_in_values=True),
+        csv.ConvertOptions(column_types=schema, null_values=[""], strings_can_be_null=True),
+    )
+    with (
+        path.open("rb") as text,
+        path.with_suffix(".parquet").open("wb") as file,
+        parquet.ParquetWriter(file, schema, compression="zstd") as writer,
+    ):
+        for batch in csv.open_csv(text, *options):
+            arrays = [
+                compute.replace_substring_regex(array, r"^'('*[=+\-@\t\r])", r"\1") if kind is str else array
+                for array, kind in zip(batch.columns, columns.values(), strict=True)
+            ]
+            writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=schema))

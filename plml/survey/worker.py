@@ -1,0 +1,88 @@
+"""The program that a worker process runs: sources in on one pipe, outcomes out on another."""
+
+import ctypes
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import IO, Any
+
+import cv2
+
+from plml.errors import PlmlError
+from plml.pipeline.settings import Settings
+from plml.records import ImageResult, Source
+from plml.survey.packing import Outcome, pack
+
+IDLE_EXIT_S = 600  # on a cluster, nothing else ends a worker whose client was killed
+_PR_SET_PDEATHSIG = 1
+
+Inspector = Callable[[Source, Settings], ImageResult]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is the same for every file of a run."""
+
+    id: str
+    inspect: Inspector
+    settings: Settings
+    timeout_s: float
+
+
+def attempt(job: Job, source: Source) -> Outcome:
+    """Inspect one source. Whatever goes wrong becomes its reason in errors.csv."""
+    try:
+        return pack(job.inspect(source, job.settings))
+    except PlmlError as error:
+        reason = error.cause if error.file in (source.name, str(source.path)) else str(error)
+        cause = error.__cause__
+        retry = isinstance(cause, ImportError | MemoryError) or bool(getattr(cause, "errno", None))
+    except MemoryError:
+        reason, retry = "out of memory; use fewer --workers, or scale the picture down", True
+    except Exception as error:
+        reason, retry = f"unexpected {type(error).__name__}: {error}; please report it with this file", True
+    return Outcome(source.name, error=" ".join(reason.split()).encode(errors="replace").decode(), retry=retry)
+
+
+def send(pipe: IO[bytes], message: object) -> None:
+    pickle.dump(message, pipe)
+    pipe.flush()
+
+
+def listen(pipe: IO[bytes], on_end: Callable[[], object]) -> SimpleQueue[Any]:
+    """A queue of the messages from a pipe, so that they can be waited for with a time limit."""
+
+    def receive() -> None:
+        with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                messages.put(pickle.load(pipe))
+        messages.put(None)
+        on_end()
+
+    messages: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=receive, daemon=True).start()
+    return messages
+
+
+def serve() -> None:
+    """Read the job, say so, and answer each batch of sources with one outcome after another."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    if sys.platform == "linux":  # the closed pipe ends a worker too, but not one that is stuck in a library
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not reach the pipe
+    pipe = os.fdopen(os.dup(0), "rb")
+    job = pickle.load(pipe)
+    batches = listen(pipe, on_end=lambda: os._exit(0))
+    cv2.setNumThreads(job.settings.threads)
+    send(replies, job.id)
+    with suppress(Empty):
+        while batch := batches.get(timeout=IDLE_EXIT_S):
+            for source in batch:
+                send(replies, attempt(job, source))
