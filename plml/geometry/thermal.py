@@ -21,7 +21,7 @@ from plml.geometry.warp import frame_corners, warp_quad
 from plml.records import Array, Grid
 
 WORKING_SIDE_PX = (320, 1280)  # the image's longer side is brought into this range
-MIN_WORKING_PX = 32
+MIN_IMAGE_PX = 16
 MANY = 9  # modules that vouch for each other's size
 MAX_SIZE_ERROR = 0.16  # in either direction, against the nearest modules
 MODULE_ELONGATION = (1.25, 3.2)  # 1.6 to 2.1 when seen squarely
@@ -47,7 +47,7 @@ OBLIQUE = (
 def find_thermal_modules(pixels: Array, layout: tuple[int, int] | None = None) -> list[Grid]:
     """The modules in reading order, with cells where they can be told apart; empty if there is none."""
     scale = float(np.clip(max(pixels.shape), *WORKING_SIDE_PX) / max(pixels.shape))
-    if min(pixels.shape) * scale < MIN_WORKING_PX:
+    if min(pixels.shape) * min(scale, 1) < MIN_IMAGE_PX or not np.ptp(pixels):
         return []
     method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
     image = cv2.resize(pixels.astype(np.float32), None, fx=scale, fy=scale, interpolation=method)

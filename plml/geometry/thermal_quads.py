@@ -99,7 +99,7 @@ def _masks(image: Array, size: int) -> Iterator[tuple[Array, float]]:
     # Lines and edges stand out however the temperature drifts along a row.
     gaps = cv2.morphologyEx(smooth, cv2.MORPH_BLACKHAT, _square(3 * size))
     edges = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, _square(1))
-    roughness = np.percentile(edges[::2, ::2], 25)
+    roughness = max(np.percentile(edges[::2, ::2], 25), 1e-3 * np.ptp(smooth))  # a clipped picture has none
     for level in EDGE_LEVELS * roughness:
         yield gaps <= level, 1.0
         yield edges <= level, 2.0
@@ -111,7 +111,7 @@ def _masks(image: Array, size: int) -> Iterator[tuple[Array, float]]:
 
 
 def _straight_lines(image: Array) -> tuple[Array, Array]:
-    """How strongly each pixel lies on a thin cool line and on a warm one. Faint lines add up along their length."""
+    """How strongly each pixel lies on a thin cool line, and on a warm one, summed along the line."""
     y, x = np.mgrid[-7:8, -7:8]
     responses = []
     for angle in np.arange(0, np.pi, np.pi / 8):

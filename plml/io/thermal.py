@@ -49,7 +49,7 @@ def is_temperature_matrix(head: bytes) -> bool:
 
 
 def read_thermal(data: bytes, name: str, radiometry: Radiometry, forced: bool = False) -> Picture | None:
-    """The temperatures in a file, or else its picture. None if nothing marks it as thermal, unless `forced`."""
+    """A file's temperatures, or else its picture. None if nothing marks it as thermal, unless `forced`."""
     if data.startswith(jpeg.SIGNATURE):
         segments = [(marker, data[start:end]) for marker, start, end in jpeg.segments(data)]
         notes = b"".join(payload for marker, payload in segments if marker == jpeg.APP1)

@@ -32,7 +32,7 @@ LINES = 40  # a cell, so that the loss comes in steps of 2.5%
 def measure_heating(
     read: Callable[[int], Picture], times_s: Sequence[float] | None, name: str, settings: "Settings"
 ) -> list[ModuleResult]:
-    """Measure the frames that `read` gives by number: 0 is the reference. Without times, 1 is the only other."""
+    """Measure the frames that `read` gives by number. 0 is the reference; without times there are two."""
     reference = read(0).pixels
     times = None if times_s is None else np.array(times_s) - times_s[0]
     chosen, last = (1, 1) if times is None else (evaluation_frame(times), len(times) - 1)

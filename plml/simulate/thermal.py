@@ -43,6 +43,13 @@ class ThermalScene:
     patterns: tuple[str, ...]
     whole: Array  # (n,) bool: the frame's edge does not cut it
 
+    def module_at(self, corners: Array) -> int | None:
+        """The module that these corners outline, with an intersection over union of 0.7 or more."""
+        nearest = int(np.linalg.norm(self.corners.mean(axis=1) - corners.mean(axis=0), axis=1).argmin())
+        quads = self.corners[nearest].astype(np.float32), corners.astype(np.float32)
+        shared = cv2.intersectConvexConvex(*quads)[0]
+        return nearest if shared >= 0.7 * (sum(map(cv2.contourArea, quads)) - shared) else None
+
 
 def demo_frame() -> Array:
     """A drone frame in °C with one module of each fault."""
