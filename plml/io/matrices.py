@@ -22,24 +22,20 @@ def count_numeric_rows(rows: Sequence[Row]) -> int:
 
 def to_matrix(rows: Sequence[Row], name: str) -> Array:
     """The numbers between any title and any footer, without row labels and column numbers."""
-    numeric = [index for index, (_, cells) in enumerate(rows) if _is_numeric(cells)]
-    width = mode(len(rows[index][1]) for index in reversed(numeric))
-    # "Emissivity,0.95" above the block is no row of it.
-    inside = [
-        index
-        for index in numeric
-        if _is_number(rows[index][1][0]) or len(rows[index][1]) == width > 2 or index == numeric[-1]
-    ]
-    block = list(rows[inside[0] : inside[-1] + 1])
+    numeric = {index: cells for index, (_, cells) in enumerate(rows) if _is_numeric(cells)}
+    width = mode(len(cells) for cells in reversed(numeric.values()))
+    full = [index for index, cells in numeric.items() if len(cells) == width]
+    labelled = not any(_is_number(numeric[index][0]) for index in full)  # "Frame 1", or the time of day
+    # "Emissivity,0.95" above the block is no row of it, while a short row of numbers is a cut one.
+    inside = [index for index, cells in numeric.items() if _is_number(cells[0])]
+    inside += full if labelled or width > 2 else []
+    block = list(rows[min(inside) : max(inside) + 1])
     if len(block) * width > MAX_TABLE_CELLS:
         raise PlmlError(f"over the limit of {MAX_TABLE_CELLS:,} cells; split the file", name)
-    if len(block) > 1 and _counts([cell for cell in block[0][1] if _is_number(cell) and cell]):
+    if len(block) > 1 and _counts(list(filter(_is_number, block[0][1]))):
         del block[0]
-        labelled = _counts([cells[0] for _, cells in block])
-    else:
-        labelled = False
-    labelled |= width > 1 and not any(cells[0] and _is_number(cells[0]) for _, cells in block)
-    return np.array([_parse_row(row, width, int(labelled), name) for row in block], float)
+        labelled |= _counts([cells[0] for _, cells in block])
+    return np.array([_parse_row(row, width, int(labelled and width > 1), name) for row in block], float)
 
 
 def _is_number(text: str) -> bool:
@@ -47,15 +43,13 @@ def _is_number(text: str) -> bool:
         parse_number(text)
     except ValueError:
         return False
-    return True
+    return bool(text)
 
 
-def _is_numeric(cells: list[str]) -> bool:
-    """Numbers throughout, but for a label such as "Frame 1" in front."""
-    values = cells[1:PROBED_CELLS] or cells
-    return all(map(_is_number, values)) and any(
-        char.isdigit() for cell in cells[-PROBED_CELLS:] + values for char in cell
-    )
+def _is_numeric(cells: Sequence[str]) -> bool:
+    """Mostly numbers: one bad cell must be reported, not make its row pass for a title."""
+    probed = [cell for cell in cells[:: len(cells) // PROBED_CELLS + 1] if cell not in ("", "-")]
+    return 2 * sum(map(_is_number, probed)) >= len(probed) > 0
 
 
 def _counts(cells: Sequence[str]) -> bool:

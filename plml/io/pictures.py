@@ -18,6 +18,7 @@ from plml.io.quality import quality_warnings, subsample
 from plml.records import Array, Picture
 
 _PILLOW_FORMATS = ("PNG", "BMP", "WEBP", "GIF", "PPM", "JPEG2000", "JPEG")
+_NO_DATA = 1e15  # mapping programs mark missing pixels with the largest float
 _PNG = b"\x89PNG\r\n\x1a\n"
 _PNG_DEPTH = 24  # where a PNG file states its bits per sample
 
@@ -49,13 +50,13 @@ def decode(data: bytes, name: str) -> Array:
         raise PlmlError("the file is empty; copy it again", name)
     try:
         pixels, turn = _decode_stored(data, name)
+        pixels = upright(_without_alpha(pixels), turn)
     except PlmlError:
         raise
     except MemoryError as error:
         raise PlmlError("not enough memory to decode the picture; use fewer workers", name) from error
     except Exception as error:  # the codecs raise a dozen unrelated types for a damaged file
         raise PlmlError(f"the picture is cut off or damaged ({error}); copy it again", name) from error
-    pixels = upright(_without_alpha(pixels), turn)
     if pixels.dtype == bool:
         pixels = pixels * np.uint8(255)
     return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
@@ -109,12 +110,12 @@ def _without_alpha(pixels: Array) -> Array:
 
 
 def _finite(pixels: Array, name: str) -> tuple[Array, tuple[str, ...]]:
-    """Wide types as float32, which OpenCV takes, with black where there is no number."""
+    """Floats as float32, with black where there is no number."""
     if pixels.dtype.kind != "f":
         return pixels, ()
     with np.errstate(over="ignore", invalid="ignore"):
         pixels = pixels.astype(np.float32, copy=False)
-    known = np.isfinite(pixels)
+        known = np.abs(pixels) < _NO_DATA
     if known.all():
         return pixels, ()
     if not known.any():

@@ -22,6 +22,8 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# For the bytes that are not UTF-8, so that a file edited in both encodings reads too.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -58,7 +60,7 @@ def _decode(data: bytes, name: str) -> tuple[str, bool]:
     except UnicodeDecodeError as error:
         if encoding:
             raise PlmlError(f"cut off or damaged {encoding.upper()} text; save it again", name) from error
-        text, code_page = data.decode("cp1252", errors="replace"), True
+        text, code_page = data.decode(errors="surrogateescape").translate(_WINDOWS_1252), True
     if "\0" in text:
         raise PlmlError("not a table; save it as CSV or .xlsx", name)
     return text.lstrip("\ufeff").rstrip("\x1a"), code_page

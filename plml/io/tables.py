@@ -26,6 +26,7 @@ YES = frozenset({"yes", "y", "true", "t", "x", "ja", "wahr", "oui", "vrai", "sí
 NO = frozenset({"no", "n", "false", "f", "nein", "nei", "falsch", "non", "faux", "falso"})
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_UNIT = re.compile(r"\[.*\]|\(.*\)|-?")  # loggers write a row of these under the header
 # Cyrillic, Greek and East Asian text read as Windows-1252 gives runs that no Western word has.
 _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{4}|\ufffd")
 
@@ -102,10 +103,7 @@ def read_table(path: Path | str, required: Sequence[str] = (), aliases: Mapping[
             headers = [_header(cells, aliases) for _, cells in head]
             start = _header_row(headers, required)
             header, body = headers[start], head[start + 1 :]
-            fits = all(len(cells) <= len(header) for _, cells in body)
-            delimited = len(header) > 1 and sheet.delimiter != " "
-            rank = (len(set(required) & set(header)), delimited, fits, len(header) * bool(delimited))
-            found.append((rank if sheet.delimiter else rank[:1], sheet, header, body))
+            found.append((_rank(header, body, required, sheet), sheet, header, body))
     if not found:
         raise PlmlError("the table is empty", name)
     _, sheet, header, body = max(found, key=lambda candidate: candidate[0])
@@ -115,6 +113,8 @@ def read_table(path: Path | str, required: Sequence[str] = (), aliases: Mapping[
             f"no column {', '.join(missing)} in the header (found: {has}); add or rename it", name
         )
     rows = [row for row in chain(body, sheet.rows) if not _repeats(row[1], header, aliases)]
+    if rows and all(map(_UNIT.fullmatch, rows[0][1])):
+        del rows[0]
     return _table(name, header, rows, sheet)
 
 
@@ -147,6 +147,17 @@ def _header_row(headers: Sequence[Sequence[str]], required: Sequence[str]) -> in
     usual = median_high(widths)
     ranks = [(len(set(required) & set(h)), width >= usual) for h, width in zip(headers, widths, strict=True)]
     return ranks.index(max(ranks))
+
+
+def _rank(header: list[str], body: list[Row], required: Sequence[str], sheet: Sheet) -> tuple[int, ...]:
+    """How well a delimiter explains a text. In a workbook the first sheet with the columns wins."""
+    hits = len(set(required) & set(header))
+    if not sheet.delimiter:
+        return (hits,)
+    widths = [len(cells) for _, cells in body] or [len(header)]
+    worded = any(heading[:1].isalpha() for heading in header)
+    delimited = min(len(header), median_high(widths)) > 1
+    return hits, worded, delimited, max(widths) <= len(header), len(header) > 1 and sheet.delimiter != " "
 
 
 def _repeats(cells: Sequence[str], header: Sequence[str], aliases: Mapping[str, str]) -> bool:

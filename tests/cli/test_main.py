@@ -1,0 +1,51 @@
+import subprocess
+import sys
+
+import pytest
+
+from plml import __version__
+from plml.cli import main
+from plml.errors import PlmlError
+
+
+def test_help_imports_no_heavy_library():
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "plml", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    assert "inspect" in run.stdout
+    assert not imported & {"numpy", "cv2", "scipy", "onnxruntime", "torch", "jinja2"}
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "says"), [(["--version"], 0, __version__), (["inspekt"], 2, "No such command")]
+)
+def test_exit_status(monkeypatch, capsys, words, status, says):
+    monkeypatch.setattr(sys, "argv", ["plml", *words])
+    with pytest.raises(SystemExit) as stop:
+        main.main()
+    assert stop.value.code == status
+    assert says in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("error", "says"),
+    [
+        (PlmlError("no module found", "[red]a[/b].tif"), "error: [red]a[/b].tif: no module found\n"),
+        (PermissionError(13, "Permission denied", "out"), "error: out: Permission denied\n"),
+        (KeyError("x"), "error: unexpected KeyError: 'x'; set PLML_DEBUG=1 to see where\n"),
+    ],
+)
+def test_a_failure_is_one_plain_line(monkeypatch, capsys, error, says):
+    def fail(**_):
+        raise error
+
+    monkeypatch.delenv("PLML_DEBUG", raising=False)
+    monkeypatch.setattr(main, "app", fail)
+    with pytest.raises(SystemExit) as stop:
+        main.main()
+    assert stop.value.code == 2
+    assert capsys.readouterr().err == says
