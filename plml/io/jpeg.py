@@ -76,5 +76,5 @@ def _is_grey(data: bytes, scan: int) -> bool:
     except (OSError, SyntaxError, ValueError):  # the full decoding will say what is wrong
         return False
     red, green, blue = np.moveaxis(pixels, 2, 0)
-    levels = np.count_nonzero(np.bincount(green.ravel()))
+    levels = int(np.count_nonzero(np.bincount(green.ravel())))
     return np.array_equal(red, green) and np.array_equal(blue, green) and levels >= MIN_PROBED_LEVELS

@@ -41,7 +41,7 @@ def clipped_share(sample: Array) -> float:
     """The share of the lit pixels (the upper half of the range) that sit at the top of the range."""
     low, top = float(sample.min()), float(sample.max())
     clipped = sample >= top - CLIPPED_BAND * (top - low)
-    inside = ~clipped.all(axis=0) & ~clipped.all(axis=1)[:, None]  # a white margin is no exposure
+    inside = ~clipped.all(axis=0) & ~clipped.all(axis=1, keepdims=True)  # without white margins
     count = np.count_nonzero(clipped & inside)
     if count < sample.size / 100:  # a caption or a lamp in a dim frame
         return 0.0

@@ -43,14 +43,15 @@ def read_sheets(data: bytes, name: str) -> list[Sheet]:
         raise PlmlError("an old (.xls) or password-protected workbook; save it as .xlsx or CSV", name)
     if data.startswith(b"PK\x03\x04"):
         return _workbook_sheets(data, name)
-    text, code_page = _decode(data, name)
+    text, code_page = decode_text(data, name)
     declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text)  # Excel's way to name the delimiter
     text = text[declared.end() :] if declared else text
     delimiters = declared[1] if declared else DELIMITERS
     return [Sheet(_tidy(_split(text, mark, name)), mark, code_page) for mark in delimiters]
 
 
-def _decode(data: bytes, name: str) -> tuple[str, bool]:
+def decode_text(data: bytes, name: str) -> tuple[str, bool]:
+    """The text, and whether some of it had to be taken as Windows-1252."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) / 4:  # UTF-16 without its mark
@@ -62,7 +63,7 @@ def _decode(data: bytes, name: str) -> tuple[str, bool]:
             raise PlmlError(f"cut off or damaged {encoding.upper()} text; save it again", name) from error
         text, code_page = data.decode(errors="surrogateescape").translate(_WINDOWS_1252), True
     if "\0" in text:
-        raise PlmlError("not a table; save it as CSV or .xlsx", name)
+        raise PlmlError("not a table or text; save it as CSV or plain text", name)
     return text.lstrip("\ufeff").rstrip("\x1a"), code_page
 
 
