@@ -49,8 +49,6 @@ def report(
         page = write_report(store, out)
         summary.show_results(store, counts)
         summary.show_lines(notes, len(notes))
-        if pending := store.count_pending():
-            print(
-                f"{pending:,} files are still to be inspected or tried again: repeat the plml inspect command"
-            )
+        if not store.run_info()["finished_at"]:
+            print("This run was stopped before its end: repeat the plml inspect command to finish it.")
         print(f"Report: {page}")

@@ -88,7 +88,7 @@ def class_flags(module: ModuleResult) -> dict[str, Array]:
 
 
 def marked_cells(module: ModuleResult) -> list[tuple[int, int, list[str]]]:
-    """Row and column (from 1) of each cell with a finding, and its classes; `defect` only where it is alone."""
+    """Row and column (from 1) of each faulty cell, and its classes; `defect` only where it is alone."""
     found: dict[tuple[int, ...], list[str]] = {}
     for name, flags in sorted(class_flags(module).items(), key=lambda item: item[0] == "defect"):
         if module.values[f"n_{name}"]:

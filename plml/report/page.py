@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from plml.diagnose.rules import Rules
 from plml.records import ACTIONS
 from plml.report import strings
 from plml.report.details import PAGE_SIZE, Parts, describe, script_json
@@ -17,6 +18,7 @@ from plml.report.legend import label, marks_for
 from plml.report.listing import Entry, Listing
 from plml.report.summary import Summary, findings_of
 from plml.report.templating import environment
+from plml.report.wording import rules_in_words
 from plml.survey.store import Store
 
 REPORT_FILE = "report.html"
@@ -50,6 +52,7 @@ def write_report(store: Store, out: Path) -> Path:
                 run=store.run_info(),
                 today=date.today(),
                 summary=summary,
+                rules=rules_in_words(Rules.from_mapping(store.run_info()["rules"]), summary.modalities),
                 marks=marks,
                 cards=parts.cards,
                 listed=min(summary.modules, MAX_LISTED),
@@ -80,7 +83,7 @@ def _gather(store: Store, listing: Listing) -> Summary:
 
 
 def _place_parts(parts: Parts, folder: Path) -> int:
-    """How many parts go into the page. The others become scripts in `folder`, which a page on disk may load."""
+    """How many parts go into the page. The others become scripts, which a page on disk may load."""
     for earlier in folder.glob("part-*.js"):
         earlier.unlink()
     if sum(parts.sizes) <= SINGLE_FILE_BYTES:

@@ -24,6 +24,7 @@ def environment() -> Environment:
     )
     jinja.globals |= {"ACTIONS": ACTIONS, "HEAT_RGB": HEAT_RGB, "plot": charts}
     jinja.filters |= {"label": label, "thousands": "{:,}".format, "counted": _counted, "share": _share}
+    jinja.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
     return jinja
 
 

@@ -71,7 +71,7 @@ def read_site_table(path: Path) -> list[SiteRow]:
         if (first := rows.setdefault((image, row.module), row)).values != values:
             raise table.error(
                 index,
-                f"{image} is also on line {first.line}; remove one, or add a module column to tell them apart",
+                f"{image} is also on line {first.line}; remove one, or tell them apart in a module column",
             )
     return list(rows.values())
 

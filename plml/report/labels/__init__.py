@@ -1,0 +1,1 @@
+"""Findings out to labelling tools, and a person's corrections back as a training table."""
