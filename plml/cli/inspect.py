@@ -143,7 +143,8 @@ def run_inspection(
 
 def _fields(group: Any, flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that are named after the fields of a dataclass of options."""
-    return {name: flags[name] for name in group.__dataclass_fields__ if name in flags}
+    values = {name: flags[name] for name in group.__dataclass_fields__ if name in flags}
+    return {name: value.absolute() if isinstance(value, Path) else value for name, value in values.items()}
 
 
 def _model_folder(model: str) -> str:

@@ -32,7 +32,7 @@ class KindChoice(StrEnum):
 
 
 def _file(flag: str, text: str) -> Any:
-    return typer.Option(flag, help=text, exists=True, dir_okay=False, metavar="FILE")
+    return typer.Option(flag, help=text, exists=True, dir_okay=False, resolve_path=True, metavar="FILE")
 
 
 Paths = Annotated[
@@ -132,7 +132,7 @@ def read_rules(path: Path | None) -> "Rules":
     import tomllib
 
     from plml.diagnose.rules import Rules
-    from plml.io.sheets import _decode as decode_text
+    from plml.io.sheets import decode_text
 
     if path is None:
         return Rules()

@@ -21,6 +21,8 @@ LOG_INTERVAL_S = 30  # between lines of progress where the output is no terminal
 def show_plan(plan: Plan) -> None:
     if plan.settings_changed:
         print("The model, settings or plml differ from this folder's last run: its results are not used.")
+    notes = [f"--corners: {name} matches no image; name it as the tables do" for name in plan.unused_corners]
+    show_lines(notes, len(notes))
     parts = [f"{_count(plan.pending, 'file')} to inspect"]
     if plan.pending < plan.files:
         parts.append(f"{plan.files - plan.pending:,} already done")

@@ -1,11 +1,12 @@
 """From the folders, patterns, lists and archives that a user names to uniquely named sources."""
 
+# ruff: noqa: PTH112, PTH113  # unlike Path.is_dir, os.path.isdir never raises for lack of permission
+
 import glob
 import hashlib
 import os
 import sqlite3
-import stat
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import takewhile
@@ -19,9 +20,7 @@ from plml.pipeline.thermal import is_heating_series
 from plml.records import Source
 from plml.survey.filelists import is_file_list, read_file_list
 from plml.survey.sidecars import is_hidden, is_input
-from plml.survey.store import STORE_FILE, Input, decode_input, encode_input
-
-REPORT_FOLDER = "report_files"
+from plml.survey.store import Input, decode_input, encode_input
 
 
 def discover(
@@ -36,7 +35,7 @@ def discover(
     is a source too: reading it says why.
     """
     paths = [os.fspath(path) for path in paths]
-    left_out = {_identity(path.stat()) for path in (out, *skip) if path and path.exists()}
+    left_out = {_identity(path) for path in (out, *skip) if path}
     search = _Search(left_out, on_sidecar)
     # A temporary database, so that a million names need no more memory than a hundred.
     with closing(sqlite3.connect("")) as listing:
@@ -58,7 +57,9 @@ def stamp_path(path: Path) -> tuple[int, str]:
     """The bytes of a file or of the files in a folder, and a stamp of their places, sizes and times."""
     try:
         files = (
-            sorted(file for file in path.iterdir() if not is_hidden(file.name)) if path.is_dir() else [path]
+            sorted(file for file in path.iterdir() if not is_hidden(file.name))
+            if os.path.isdir(path)
+            else [path]
         )
         versions = [(os.fspath(file), (status := file.stat()).st_size, status.st_mtime_ns) for file in files]
     except OSError:
@@ -73,7 +74,7 @@ def digest(value: object) -> str:
 
 @dataclass
 class _Search:
-    left_out: set[tuple[int, int]]
+    left_out: set[Hashable]
     on_sidecar: Callable[[str], object]
 
     def argument(self, text: str, alone: bool) -> Iterator[Input]:
@@ -81,7 +82,7 @@ class _Search:
         if text and os.path.lexists(path):
             if is_file_list(path):
                 yield from self._listed(path)
-            elif alone and not path.is_dir() and not is_archive(path.name):
+            elif alone and not os.path.isdir(path) and not is_archive(path.name):
                 yield _input(path.name, path)
             else:
                 yield from self._named(path)
@@ -107,50 +108,45 @@ class _Search:
         for path in map(_absolute, matches):
             below = Path(os.path.relpath(path, base))
             folders = [base / parent for parent in below.parents[:-1]]
-            if path == base or not visited.isdisjoint(folders) or any(map(self._is_own, folders)):
+            if path == base or any(f in visited or _identity(f) in self.left_out for f in folders):
                 continue
-            if path.is_dir():
+            if os.path.isdir(path):
                 visited.add(path)
             yield from self._entry(path, below.as_posix())
 
     def _named(self, path: Path) -> Iterator[Input]:
         """A folder or archive that is named does not show in its images' names."""
-        if path.is_dir():
+        if os.path.isdir(path):
             yield from self._folder(path, "", frozenset())
-        elif is_archive(path.name) and path.is_file():
+        elif is_archive(path.name) and os.path.isfile(path):
             yield from self._archive(path, "")
         else:
             yield from self._entry(path, path.name, named=True)
 
     def _entry(
-        self, path: Path, name: str, above: frozenset[tuple[int, int]] = frozenset(), named: bool = False
+        self, path: Path, name: str, above: frozenset[Hashable] = frozenset(), named: bool = False
     ) -> Iterator[Input]:
-        try:
-            status = path.stat()
-            if _identity(status) in self.left_out or _identity(status) in above:  # a link back to a parent
-                return
-            is_file = stat.S_ISREG(status.st_mode)
-        except OSError:  # a broken link, or a missing entry of a list
-            status, is_file = None, False
-        if status and stat.S_ISDIR(status.st_mode):
-            if not self._is_own(path):
-                yield from self._folder(path, f"{name}/", above | {_identity(status)})
-        elif is_file and is_archive(name):
+        identity = _identity(path)
+        if identity in self.left_out or identity in above:  # a link back to a parent would never end
+            return
+        if os.path.isdir(path):
+            yield from self._folder(path, f"{name}/", above)
+        elif is_archive(name) and os.path.isfile(path):
             yield from self._archive(path, f"{name}/")
         elif self._wanted(name, lambda size: read_head(Source(name, path), size), named):
             yield _input(name, path)
 
-    def _folder(self, folder: Path, prefix: str, above: frozenset[tuple[int, int]]) -> Iterator[Input]:
+    def _folder(self, folder: Path, prefix: str, above: frozenset[Hashable]) -> Iterator[Input]:
         own_name = prefix[:-1] or folder.name
         try:
             names = sorted(name for name in os.listdir(folder) if not is_hidden(name))  # noqa: PTH208
-            above |= {_identity(folder.stat())}
         except OSError:
             yield Input(_printable(own_name), folder)
             return
         if is_heating_series(folder) or is_frame_folder(folder):
             yield _input(own_name, folder)
-            names = [name for name in names if is_archive(name) or (folder / name).is_dir()]
+            names = [name for name in names if is_archive(name) or os.path.isdir(folder / name)]
+        above |= {_identity(folder)}
         for name in names:
             yield from self._entry(folder / name, prefix + name, above)
 
@@ -169,7 +165,7 @@ class _Search:
             with unpacking(name), archive.open(member) as file:
                 return file.read(size)
 
-        if any(is_hidden(part) or part == REPORT_FOLDER for part in member.name.split("/")):
+        if any(map(is_hidden, member.name.split("/"))):
             return False
         return is_archive(name) or self._wanted(name, head)
 
@@ -181,11 +177,6 @@ class _Search:
         if not wanted:
             self.on_sidecar(name)
         return wanted
-
-    def _is_own(self, folder: Path) -> bool:
-        """Whether a folder is this run's output, or holds the pictures of any run's report."""
-        is_report = folder.name == REPORT_FOLDER and (folder.parent / STORE_FILE).exists()
-        return is_report or _identity(folder.stat()) in self.left_out
 
 
 def _keep_apart(listing: sqlite3.Connection) -> None:
@@ -215,5 +206,10 @@ def _absolute(path: str | Path) -> Path:
     return Path(os.path.abspath(path))  # noqa: PTH100  # resolve() would rename a linked file
 
 
-def _identity(status: os.stat_result) -> tuple[int, int]:
-    return status.st_dev, status.st_ino
+def _identity(path: Path) -> Hashable:
+    """The same for every path that leads to one file or folder."""
+    try:
+        status = path.stat()
+    except OSError:  # a broken link, or a missing entry of a list
+        return path
+    return (status.st_dev, status.st_ino) if status.st_ino else path

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from plml.errors import PlmlError
-from plml.io.sheets import _decode as decode_text
+from plml.io.sheets import decode_text
 from plml.io.sources import read_bytes
 from plml.records import Source
 

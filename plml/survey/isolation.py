@@ -16,6 +16,7 @@ from typing import Any
 
 import plml
 from plml.errors import PlmlError
+from plml.survey.discover import stamp_path
 from plml.survey.packing import Outcome
 from plml.survey.store import Input
 from plml.survey.worker import Job, listen, send
@@ -23,6 +24,7 @@ from plml.survey.worker import Job, listen, send
 TRIES = 2  # the first death may be the system's doing, not the file's
 START_TIMEOUT_S = 120
 BYTES_PER_TIMEOUT = 10 * 2**20  # a file gets the time limit again for each of these, as a long stack needs
+UNPACKED_BYTES_PER_S = 2 * 2**20  # of a compressed tar; bzip2 on a slow core manages this
 
 _ENVIRONMENT = {
     # Several BLAS threads would add up in another order, and results would depend on their number.
@@ -89,9 +91,7 @@ class _Worker:
             child.send(rest)
             try:
                 for source in rest:
-                    outcomes.append(
-                        child.receive(self._job.timeout_s * (1 + source.size // BYTES_PER_TIMEOUT))
-                    )
+                    outcomes.append(child.receive(self._time_limit(source, losses[len(outcomes)])))
             except _LostError as lost:
                 losses[len(outcomes)] += 1
                 if losses[len(outcomes)] == TRIES:
@@ -103,6 +103,12 @@ class _Worker:
             self._stopped = True
             if self._child:
                 self._child.kill()
+
+    def _time_limit(self, source: Input, losses: int) -> float:
+        seconds = self._job.timeout_s * (1 + source.size // BYTES_PER_TIMEOUT)
+        if losses and source.member:  # the new child must first unpack its way through the archive
+            seconds += stamp_path(source.path)[0] / UNPACKED_BYTES_PER_S
+        return seconds
 
     def _ready_child(self) -> _Child:
         if self._child and self._child.process.poll() is None:

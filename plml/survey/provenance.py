@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import platform
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -33,8 +34,8 @@ def describe_run(settings: Settings) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "versions": _versions(),
         "fingerprint": fingerprint(settings),
-        "model_hash": digest([model["sha256"] for model in models.values()]),
-        "settings": json.loads(json.dumps(shown, default=str)),
+        "model_hash": model_hash(settings),
+        "settings": json.loads(json.dumps(shown, default=os.path.abspath)),
         "thresholds": thresholds_for(settings),
         "rules": asdict(settings.rules),
         "models": models,
@@ -46,8 +47,12 @@ def fingerprint(settings: Settings) -> str:
     measured = {key: value for key, value in asdict(settings).items() if key not in _NOT_MEASURED}
     package = Path(plml.__file__).parent
     code = _sha256(file for name in _MEASURING_PACKAGES for file in (package / name).rglob("*.py"))
-    models = [_model_hashes(folder) for folder in _model_folders(settings).values()]
-    return digest((json.dumps(measured, sort_keys=True, default=_content), models, code))
+    return digest((json.dumps(measured, sort_keys=True, default=_content), model_hash(settings), code))
+
+
+def model_hash(settings: Settings) -> str:
+    """One hash for the files of every model that the run may use."""
+    return digest([_model_hashes(folder) for folder in _model_folders(settings).values()])
 
 
 def named_files(settings: Settings) -> list[Path]:

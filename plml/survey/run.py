@@ -10,12 +10,14 @@ from datetime import UTC, datetime
 from itertools import chain, islice
 from pathlib import Path
 
+from plml.errors import PlmlError
+from plml.io.corners import EVERY_IMAGE
 from plml.pipeline.run import inspect_source
 from plml.pipeline.settings import Settings
 from plml.survey.discover import digest, discover
 from plml.survey.packing import Outcome
 from plml.survey.pools import DaskPool, LocalPool, Pool, usable_cores
-from plml.survey.provenance import describe_run, named_files
+from plml.survey.provenance import describe_run, model_hash, named_files
 from plml.survey.store import Input, Store
 from plml.survey.tables import write_tables
 from plml.survey.worker import Inspector, Job
@@ -36,6 +38,7 @@ class Plan:
     pending: int  # of them; the others were finished by an earlier run
     sidecars: int  # other files, which are passed over
     settings_changed: bool  # since the last run into this folder
+    unused_corners: list[str]  # names in the table of corners that no image has
 
 
 def run_survey(
@@ -67,7 +70,9 @@ def plan_survey(
     changed = store.run_info().get("fingerprint") not in (None, info["fingerprint"])
     found = discover(paths, store.folder, [*skip, *named_files(settings)], count_sidecar)
     files = store.begin((_with_corners(source, settings) for source in found), info)
-    return Plan(files, store.count_pending(), sidecars, changed)
+    unused = set(settings.corners) - {EVERY_IMAGE}
+    unused.difference_update(store.names())
+    return Plan(files, store.count_pending(), sidecars, changed, sorted(unused))
 
 
 def inspect_pending(
@@ -91,6 +96,8 @@ def inspect_pending(
             for outcomes in _run(pool, _batches(store.pending(), most)):
                 store.add(outcomes)
                 on_progress(len(outcomes))
+    if model_hash(settings) != store.run_info()["model_hash"]:
+        raise PlmlError("the model was replaced during the run; repeat the command to use only the new one")
     store.update_run(finished_at=_now(), inspected=files, seconds=round(time.monotonic() - start, 3))
 
 
@@ -120,7 +127,7 @@ def _batches(sources: Iterable[Input], most: int) -> Iterator[list[Input]]:
 
 def _with_corners(source: Input, settings: Settings) -> Input:
     """Corners given for an image make that image new, and no other."""
-    corners = settings.corners.get(source.name) or settings.corners.get("")
+    corners = settings.corners.get(source.name) or settings.corners.get(EVERY_IMAGE)
     return replace(source, stamp=digest((source.stamp, corners))) if corners else source
 
 

@@ -144,6 +144,8 @@ class Store:
 
     def set_site(self, entries: Mapping[str, list[SiteEntry]]) -> None:
         """Replace the survey data: by image name, the entries that join its modules' `values`."""
+        if not self._write:  # as in `update_run`: a temporary table hides the stored one
+            self._database.execute("CREATE TEMP TABLE IF NOT EXISTS site (name TEXT PRIMARY KEY, json)")
         with self._database:
             self._database.execute("DELETE FROM site")
             rows = ((name, json.dumps(entry)) for name, entry in entries.items())

@@ -1,0 +1,67 @@
+"""What the speed and scale benchmarks share: made-up inputs, and one measured run of `plml inspect`."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import cv2
+import numpy as np
+import psutil
+
+from plml.simulate.cells import procedural_tiles, smooth_noise
+from plml.simulate.elpv import elpv_modules, is_installed
+from plml.simulate.scenes import slanted_photograph
+
+ROWS, COLS = 6, 10
+PIXELS = 4_000_000
+ORIGINALS = 6  # each input is a link to one of this many files, and is inspected in full
+SAMPLE_S = 0.2
+
+
+def write_photographs(folder: Path, count: int) -> None:
+    """4-megapixel JPEGs of slanted 60-cell modules: ELPV val cells if installed, else drawn ones."""
+    real = [m for m in elpv_modules("val") if (m.rows, m.cols) == (ROWS, COLS)] if is_installed() else []
+    originals = []
+    for seed in range(min(count, ORIGINALS)):
+        rng = np.random.default_rng(seed)
+        tiles = real[seed % len(real)].tiles() if real else procedural_tiles(rng, ROWS, COLS, 220)
+        pixels = slanted_photograph(tiles, seed, px_per_cell=220).pixels
+        scale = (PIXELS / (pixels.shape[0] * pixels.shape[1])) ** 0.5
+        originals.append(cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC))
+    _write_links(folder, originals, count)
+
+
+def write_crops(folder: Path, count: int) -> None:
+    """Thermal pictures of 24×40 pixels, one module each."""
+    rng = np.random.default_rng(0)
+    crops = [np.clip(170 + 15 * smooth_noise(rng, (40, 24), 5), 0, 255) for _ in range(min(count, 100))]
+    _write_links(folder, [crop.astype(np.uint8) for crop in crops], count)
+
+
+def run_inspect(folder: Path, out: Path, flags: Sequence[str] = ()) -> tuple[float, float]:
+    """Seconds from start to exit, and the peak of the resident megabytes of all its processes together."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "plml", "inspect", str(folder), "--out", str(out), *flags]
+    run = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    peak = 0
+    while run.poll() is None:
+        with suppress(psutil.Error):  # a worker has just ended, or the time to wait
+            peak = max(peak, sum(process.memory_info().rss for process in (run, *run.children())))
+            run.wait(SAMPLE_S)
+    if run.returncode:
+        sys.exit(f"plml inspect ended with status {run.returncode}, so its time means nothing")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def _write_links(folder: Path, originals: Sequence[np.ndarray], count: int) -> None:
+    folder.mkdir(parents=True)
+    for index in range(count):
+        path = folder / f"{index:06}.jpg"
+        if index < len(originals):
+            cv2.imwrite(str(path), originals[index], (cv2.IMWRITE_JPEG_QUALITY, 92))
+        else:
+            os.link(folder / f"{index % len(originals):06}.jpg", path)

@@ -1,0 +1,134 @@
+"""Throughput of `plml inspect` against the script that a user would write, with the time of each stage.
+
+plml is timed from the start of the command to the finished tables and report. The baseline is timed
+without its imports and its first, slower photograph. Both use every core.
+
+    python benchmarks/speed.py --photographs 200 --baseline 20
+"""
+
+import argparse
+import csv
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import cv2
+import numpy as np
+from measure import COLS, ORIGINALS, ROWS, run_inspect, write_photographs
+
+from plml.classify.inference import load_model
+from plml.geometry.warp import cut_tiles
+from plml.pipeline.locate import locate
+from plml.pipeline.luminescence import inspect_picture
+from plml.pipeline.models import cell_model_folder
+from plml.pipeline.run import read_source
+from plml.pipeline.settings import Settings
+from plml.records import Source
+from plml.report.page import write_report
+from plml.survey.packing import pack
+from plml.survey.pools import usable_cores
+from plml.survey.store import Store
+from plml.survey.tables import write_tables
+
+BASELINE_TILE = 224
+
+
+class Stages(Counter[str]):
+    """Milliseconds a photograph, by stage."""
+
+    @contextmanager
+    def timing(self, stage: str, photographs: int) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self[stage] += (time.perf_counter() - start) * 1000 / photographs
+
+    def show(self, title: str) -> None:
+        print(f"\n| {title} | ms a photograph |\n|---|---|")
+        for stage, ms in (*self.items(), ("all", sum(self.values()))):
+            print(f"| {stage} | {ms:.1f} |")
+
+
+def baseline(files: list[Path], table: Path) -> Stages:
+    """Median filter, resize, slice, and float32 ResNet-18. Its weights do not matter to its speed."""
+    import torch
+    import torchvision
+
+    torch.set_num_threads(usable_cores())
+    network = torchvision.models.resnet18(num_classes=4).eval()
+    with table.open("w", newline="") as text, torch.inference_mode():
+        for stages, batch in ((Stages(), files[:1]), (Stages(), files)):
+            for file in batch:
+                with stages.timing("decode", len(batch)):
+                    pixels = cv2.imread(str(file), cv2.IMREAD_GRAYSCALE)
+                with stages.timing("median filter, resize, slice", len(batch)):
+                    pixels = cv2.resize(
+                        cv2.medianBlur(pixels, 3), (COLS * BASELINE_TILE, ROWS * BASELINE_TILE)
+                    )
+                    tiles = np.stack(
+                        [tile for row in np.split(pixels, ROWS) for tile in np.hsplit(row, COLS)]
+                    )
+                with stages.timing("network", len(batch)):
+                    scores = network(torch.from_numpy(tiles)[:, None].repeat(1, 3, 1, 1) / 255).sigmoid()
+                with stages.timing("table", len(batch)):
+                    csv.writer(text).writerows([file.name, *row] for row in scores.tolist())
+    return stages
+
+
+def plml_stages(files: list[Path], out: Path, count: int, model_name: str | None) -> Stages:
+    """The stages of one worker on one core, then those that run once over the store of `count` results."""
+    cv2.setNumThreads(1)
+    settings = Settings(model=model_name, threads=1)
+    model = load_model(cell_model_folder(settings), settings.threads)
+    size = (model.spec.preparation.width, model.spec.preparation.height)
+    for stages, batch in ((Stages(), files[:1]), (Stages(), files)):
+        for file in batch:
+            with stages.timing("decode", len(batch)):
+                picture = read_source(Source(file.name, file), settings)
+            with stages.timing("find the grid", len(batch)):
+                located, grids = locate(picture, file.name, settings)
+            with stages.timing("cut tiles", len(batch)):
+                tiles = cut_tiles(located.pixels, grids[0], size)
+            with stages.timing("network", len(batch)):
+                model.predict(tiles.reshape(-1, *tiles.shape[2:]))
+            with stages.timing(
+                "PID, maps, view, action", len(batch)
+            ):  # with the three above, taken off below
+                result = inspect_picture(picture, file.name, settings)
+            with stages.timing("encode for the store", len(batch)):
+                pack(result)
+    stages["PID, maps, view, action"] -= sum(
+        stages[name] for name in ("find the grid", "cut tiles", "network")
+    )
+    with Store.open(out) as store:
+        with stages.timing("tables", count):
+            write_tables(store, out)
+        with stages.timing("report", count):
+            write_report(store, out)
+    return stages
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--photographs", type=int, default=40, help="for plml")
+    parser.add_argument("--baseline", type=int, default=5, help="of them for the baseline")
+    parser.add_argument("--model", help="a model folder, in place of the shipped one")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, out = Path(scratch, "photographs"), Path(scratch, "out")
+        write_photographs(folder, arguments.photographs)
+        files = sorted(folder.iterdir())
+        seconds, _ = run_inspect(folder, out, ["--model", arguments.model] if arguments.model else [])
+        theirs = baseline(files[: arguments.baseline], Path(scratch, "baseline.csv"))
+        ours = plml_stages(files[:ORIGINALS], out, len(files), arguments.model)
+    theirs.show(f"Baseline, on {usable_cores()} cores")
+    ours.show("plml, on one core")
+    rate, baseline_rate = len(files) / seconds, 1000 / sum(theirs.values())
+    print(f"\nPhotographs a second: baseline {baseline_rate:.2f}, plml {rate:.2f}")
+    print(f"plml has {rate / baseline_rate:.1f} times the baseline's throughput")
+
+
+if __name__ == "__main__":
+    main()

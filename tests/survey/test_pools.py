@@ -1,0 +1,69 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from plml.errors import PlmlError
+from plml.survey import pools
+from tests.survey.builders import survey, tables, wait_for, waiting_pids, write_files
+
+pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a scheduler with two worker processes, on loopback."""
+    file = tmp_path / "scheduler.json"
+    common = [
+        "--scheduler-file",
+        file,
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    worker = ["distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path]
+    commands = [["distributed.cli.dask_scheduler", "--port", "0"], worker, worker]
+    root = Path(__file__).parents[2]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", *command, *common], cwd=root) for command in commands
+    ]
+    try:
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        yield json.loads(file.read_text())["address"]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_cluster_that_loses_a_worker_gives_the_same_tables(tmp_path, cluster):
+    flag = tmp_path / "go"
+    files = {f"{number:02}.jpg": str(number) for number in range(30)}
+    folder = write_files(tmp_path / "in", files | {"09a.jpg": f"wait {flag}", "20a.jpg": "refuse"})
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(survey, folder, tmp_path / "cluster", scheduler=cluster)
+        try:
+            _, dask_worker = waiting_pids(flag)
+            os.kill(dask_worker, signal.SIGKILL)
+        finally:
+            flag.touch()
+        run.result(120)
+    survey(folder, tmp_path / "local")
+    assert tables(tmp_path / "cluster") == tables(tmp_path / "local")
+
+
+def test_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(pools, "CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(PlmlError, match=f"{address}: no Dask scheduler answers"):
+            survey(write_files(tmp_path / "in", {"a.jpg": ""}), tmp_path / "out", scheduler=address)
