@@ -91,7 +91,7 @@ def _match(
             correction, labels_hash = match
             if labels_hash != subject.labels_hash:
                 done.notes.append(
-                    f"{_file_name(correction)} was exported from a run with another model or other thresholds, "
+                    f"{_file_name(correction)} comes from a run with another model or other thresholds, "
                     "so it is not known who set each label"
                 )
             yield subject, correction, labels_hash == subject.labels_hash

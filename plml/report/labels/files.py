@@ -1,4 +1,4 @@
-"""Open a tool's export, as a file, a zip archive or a folder, and tell from its content which tool wrote it."""
+"""Open a tool's export (a file, a zip archive or a folder) and tell by its content which tool wrote it."""
 
 import json
 import zipfile
