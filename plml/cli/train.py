@@ -1,5 +1,6 @@
 """`plml train`"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +29,7 @@ def train(
     plml train -m model=svm,forest split.folds=5 data.path=labels.csv out=sweep
 
     \b
-    model=  cnn, svm, forest, mlp
+    model=  svm, forest, mlp, finetune (the shipped network), cnn (any backbone)
     data=   table, folders, elpv, escdd, raptormaps, mix
     """
     require("hydra", "train", "plml train")
@@ -51,7 +52,9 @@ def train(
             print(f"\n{key.replace('_', ' ').capitalize()}: {score_summary(scores)}")
             print(markdown_table(score_rows(scores, ("precision", "recall", "f1"))))
         if trained.folder:
-            print(f"\nUse it with: plml inspect IMAGES --out results --model {trained.folder}")
+            print(
+                f"\nUse it with: plml inspect IMAGES --out results --model {shlex.quote(str(trained.folder))}"
+            )
         if trained.uri:
             print(f"In MLflow: {trained.uri}")
     if len(specs) > 1:

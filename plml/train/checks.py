@@ -27,7 +27,9 @@ def choose_classes(samples: Sequence[Sample], wanted: Sequence[str] | None) -> t
     faults = _one_sided(label_matrix(samples, classes), classes)
     if len(faults) == len(classes) or (wanted and faults):
         causes = "; ".join(f"every label for {name} is {value}" for name, value in faults.items())
-        raise PlmlError(f"one class only: {causes or 'no labels'}; label images both with and without it")
+        raise PlmlError(
+            f"one class only: {causes or 'no labels'}; label images both with it (1) and without it (0)"
+        )
     warnings = [f"{name} is left out: every label for it is {value}" for name, value in faults.items()]
     if not wanted and "pid" in set(labelled) - set(classes):
         warnings.append(

@@ -101,7 +101,8 @@ def _quote_path(override: str) -> str:
 def _explained(error: Exception) -> PlmlError:
     text = str(error).strip() or str(error.__cause__).strip()
     if isinstance(error, MissingConfigException) and error.options:
-        return PlmlError(f"there is no {error.missing_cfg_file}; choose from {', '.join(error.options)}")
+        options = [option for option in error.options if not option.startswith("_")]
+        return PlmlError(f"there is no {error.missing_cfg_file}; choose from {', '.join(options)}")
     if unknown := re.match(r"Could not override '([^']+)'", text):
         return PlmlError(f"unknown config key {unknown[1]}; `plml train --show` lists the keys of a model")
     if "Ambiguous value" in text:

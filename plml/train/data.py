@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from statistics import fmean
 
 from plml.errors import PlmlError
 from plml.train.readers.common import DataSet
@@ -13,6 +15,7 @@ from plml.train.readers.raptormaps import is_raptormaps, read_raptormaps
 from plml.train.readers.table import read_label_table
 from plml.train.samples import Sample
 
+CACHE_PIXELS = 400_000_000  # of decoded frames: a little over 1 GB with their masks
 READERS = {"table": read_label_table, "elpv": read_elpv, "escdd": read_escdd, "raptormaps": read_raptormaps}
 
 
@@ -39,6 +42,14 @@ def all_samples(data_sets: Sequence[DataSet]) -> list[Sample]:
                 sample.name,
             )
     return [replace(sample, split=split_of.get(sample.module)) for sample in samples]
+
+
+def in_memory(samples: Sequence[Sample]) -> list[Sample]:
+    """The samples, decoded only once each if they fit in memory."""
+    pixels = fmean(sample.load().pixels.size for sample in samples[:: len(samples) // 20 + 1])
+    if pixels * len(samples) > CACHE_PIXELS:
+        return list(samples)
+    return [replace(sample, load=cache(sample.load)) for sample in samples]
 
 
 def _read_one(kind: str, given: str | None, exclusive: bool) -> DataSet:

@@ -14,7 +14,7 @@ from plml.classify.inference import load_model
 from plml.errors import PlmlError
 from plml.io.tables import write_csv
 from plml.train.checks import pixel_digests
-from plml.train.data import all_samples, read_data
+from plml.train.data import all_samples, in_memory, read_data
 from plml.train.metrics import MEASURES, Outcomes, score
 from plml.train.outcomes import outcomes_of, predict_logits
 from plml.train.progress import progress
@@ -67,7 +67,7 @@ def evaluate_model(
             notes.append(
                 f"the model learnt from {data.name}, and without its {SPLIT_FILE} cannot tell which part"
             )
-    samples, about_split = _select(samples, split, seen)
+    samples, about_split = _select(in_memory(samples), split, seen)
     outcomes = outcomes_of(predict_logits(loaded, samples), spec, samples)
     return Evaluation(spec, split, samples, outcomes, score(outcomes), notes + about_split)
 

@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from plml.classify.bundle import model_folder
 from plml.errors import PlmlError
 from plml.train import checks
-from plml.train.data import all_samples, read_data
+from plml.train.data import all_samples, in_memory, read_data
 from plml.train.progress import progress
 from plml.train.readers.common import DataSet
 from plml.train.samples import Sample
@@ -63,6 +63,7 @@ def make_plan(cfg: DictConfig) -> Plan:
         warnings.append("split.by=cell puts cells of one module on both sides, so the scores are too high")
     checks.check_module_count(samples)
 
+    samples = in_memory(samples)
     digests = checks.pixel_digests(progress([*samples, *test], "Checking images"))
     final = train_val_split(samples, classes, cfg.split.val, cfg.seed)
     folds = []

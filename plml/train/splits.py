@@ -13,6 +13,7 @@ from plml.train.samples import Sample
 
 ORDER_JITTER = 0.5  # lets the seed reorder modules that are within a factor of two in weight
 FIRST_OF_ITS_KIND = 1e3  # outweighs any imbalance: a part without a class cannot score it
+OVERSHOOT = 1.5  # of its share of a class: the most that a part is given just so that it has some
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,14 @@ def share_out(
     jitter = np.random.default_rng(seed).uniform(ORDER_JITTER, 1, len(weights))
     held = np.zeros((len(shares), weights.shape[1]))
     part_of = np.zeros(len(weights), int)
+    to_come = (weights > 0).sum(axis=0)
     for module in np.argsort(-weights.max(axis=1) * jitter):
         brings = weights[module]
         cost = (held + brings / 2) @ brings / shares
-        lacks = (held == 0) & (brings > 0)
-        cost -= FIRST_OF_ITS_KIND * (lacks @ brings)
+        # A part that lacks a class goes first, unless this is far over its share and others will come.
+        fits = (brings <= OVERSHOOT * np.reshape(shares, (-1, 1))) | (to_come <= (held == 0).sum(axis=0))
+        cost -= FIRST_OF_ITS_KIND * (((held == 0) & fits) @ brings)
+        to_come -= brings > 0
         part_of[module] = np.argmin(cost)
         held[part_of[module]] += brings
     parts: list[list[Sample]] = [[] for _ in shares]

@@ -15,7 +15,7 @@ ALIASES = dict.fromkeys(("file", "filename", "file_name", "path"), "image") | {"
 KNOWN_CLASSES = ("crack", "isolated", "corrosion", "pid", "defect", "finger")
 # What `plml tiles`, `plml labels import` and cells.csv write beside the labels.
 NOT_A_CLASS = re.compile(
-    r"image|module|source|split|row|col|review|partial|[xy]\d|[pn]_.*|.*_(by|area|length)"
+    r"image|module|source|split|row|col|review|partial|[xy]\d|[pn]_.*|.*_by|isolated_area|crack_length"
 )
 
 
@@ -27,7 +27,7 @@ def read_label_table(path: Path) -> DataSet:
     columns = _class_columns(table)
     images, modules, sources = table.paths("image"), table.text("module"), table.text("source")
     splits = _splits(table, modules)
-    samples, without_module = [], 0
+    samples, without_module, title = [], 0, f"{path.resolve().parent.name}/{path.name}"
     first_row: dict[str, int] = {}
     for row, image in enumerate(images):
         labels = {name: float(column[row]) for name, column in columns.items() if not math.isnan(column[row])}
@@ -38,16 +38,15 @@ def read_label_table(path: Path) -> DataSet:
         earlier = first_row.setdefault(image, row)
         if any(column[earlier] == 1 - column[row] for column in columns.values()):
             raise table.error(row, f"{image} is also on line {table.lines[earlier]}, with other labels")
-        module = modules[row] or module_in_name(image)
-        without_module += module is None
+        module = modules[row] or f"{title}/{module_in_name(image) or image}"
+        without_module += not modules[row]
         load = tile_loader(path.parent / image)
-        source = sources[row] or path.stem
-        samples.append(Sample(image, source, f"{source}/{module or image}", labels, load, splits[row]))
+        samples.append(Sample(image, sources[row] or title, module, labels, load, splits[row]))
     warnings = no_modules_warning(without_module, len(samples), "add a `module` column")
     unused = [name for name in table.columns if name not in columns and not NOT_A_CLASS.fullmatch(name)]
     if unused := [name for name in unused if any(table.cells[name])]:
         warnings += (f"these columns do not hold 1 and 0, so they are no classes: {', '.join(unused)}",)
-    return DataSet(path.name, samples, warnings=warnings)
+    return DataSet(title, samples, warnings=warnings)
 
 
 def _class_columns(table: Table) -> dict[str, Array]:
@@ -73,12 +72,12 @@ def _class_columns(table: Table) -> dict[str, Array]:
 def _splits(table: Table, modules: list[str]) -> list[str | None]:
     """Each row's split, checked so that no module lies in two."""
     splits = []
-    first_row: dict[tuple[str, str], int] = {}
-    for row, (text, source) in enumerate(zip(table.text("split"), table.text("source"), strict=True)):
+    first_row: dict[str, int] = {}
+    for row, text in enumerate(table.text("split")):
         if text and text.lower() not in SPLITS:
             raise table.error(row, f"split {text!r} is unknown; write train, val or test, or leave it empty")
         splits.append(SPLITS.get(text.lower()))
-        earlier = first_row.setdefault((source, modules[row]), row) if text and modules[row] else row
+        earlier = first_row.setdefault(modules[row], row) if text and modules[row] else row
         if splits[earlier] != splits[row]:
             raise table.error(
                 row,

@@ -1,0 +1,5 @@
+# For experiment=iea: designed features, because the shipped network has already seen these cells.
+defaults: [/model/svm@_here_, _self_]
+features: designed
+preparation: {height: 128, width: 128}
+flips: false
