@@ -1,6 +1,6 @@
 """PID on the real ELPV modules, on the same through other cameras, and on simulated modules.
 
-python benchmarks/pid.py [--model FOLDER] [--cameras 30] [--simulated 1600]
+python benchmarks/pid.py [--model FOLDER] [--cameras 30] [--simulated 900]
 """
 
 import argparse
@@ -55,15 +55,15 @@ def simulated_modules(model: PidModel, count: int) -> None:
         calls += list(p_cell.ravel() >= 0.5)
     for case, flags in flagged.items():
         print(f"simulated {case:14} flagged {share(flags)}")
-    print(f"simulated PID cells found: {share(list(np.compress(truth, calls)))}")
-    print(f"flagged cells that have PID: {share(list(np.compress(calls, truth)))}")
+    recall, precision = np.compress(truth, calls).mean(), np.compress(calls, truth).mean()
+    print(f"simulated cells: recall {recall:.1%} of {sum(truth)}, precision {precision:.1%}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, help="a folder with pid.json, in place of the shipped one")
     parser.add_argument("--cameras", type=int, default=30, help="for each real module")
-    parser.add_argument("--simulated", type=int, default=1600, help="modules, made from ELPV val cells")
+    parser.add_argument("--simulated", type=int, default=900, help="modules, made from ELPV val cells")
     options = parser.parse_args()
     model = load_pid_model(options.model) if options.model else load_pid_model()
     real_modules(model, options.cameras)

@@ -85,9 +85,8 @@ def random_scene(seed: int, cells: CellSource = "procedural") -> Scene:
     if 1 < rows * cols <= 9 and rng.random() < 0.6:  # laboratory mini-modules have wide gaps
         gap = rng.uniform(0.04, 0.2)
         cell = replace(cell, gap_x=gap, gap_y=gap * rng.uniform(0.8, 1.2))
-    real = cells == "elpv" or (cells == "mixed" and rng.random() < _ELPV_SHARE)
-    donor = int(rng.choice([module.number for module in _sound_donors()])) if real else None
-    if real:
+    donor = choose_donor(rng, cells)
+    if donor:
         cell = replace(_REAL_CELL, cuts=cuts, gap_x=cell.gap_x / 2, gap_y=cell.gap_y / 2)
 
     across, down = _RACKS[rng.integers(len(_RACKS))] if framing == "several" else (1, 1)
@@ -107,7 +106,7 @@ def random_scene(seed: int, cells: CellSource = "procedural") -> Scene:
     panels = []
     for index in range(across * down):
         tiles = _random_tiles(rng, design, cell, donor, drawing_px, crosswise)
-        if not real:
+        if not donor:
             _break_some(rng.spawn(1)[0], tiles)
         if dark and index == 0:
             tiles *= dark_gains(rng, design, dark, dark_level)[..., None, None]
@@ -118,8 +117,19 @@ def random_scene(seed: int, cells: CellSource = "procedural") -> Scene:
     notes = {"framing": framing, "modules": len(panels), "spacing": spacing, "elpv_module": donor}
     notes |= {"dark": dark, "dark_level": dark_level if dark else None, "ambient": ambient}
     notes |= asdict(design) | {"crosswise_busbars": crosswise}
-    notes |= {"cuts": cuts} if real else asdict(cell)
+    notes |= {"cuts": cuts} if donor else asdict(cell)
     return photograph(rng, panel, view, _random_sensor(rng, px_per_wafer), px_per_wafer / drawing_px, **notes)
+
+
+def choose_donor(rng: np.random.Generator, cells: CellSource) -> int | None:
+    """The ELPV module to take cells from, or None for procedural cells.
+
+    Modules with PID are left out: their black cells would be dark cells that no description lists.
+    """
+    if cells == "procedural" or (cells == "mixed" and rng.random() >= _ELPV_SHARE):
+        return None
+    numbers = [module.number for module in elpv.elpv_modules("train", "val")]
+    return int(rng.choice([number for number in numbers if number not in elpv.PID_MODULES]))
 
 
 def _random_tiles(
@@ -150,11 +160,6 @@ def _break_some(rng: np.random.Generator, tiles: Array) -> None:
     if rng.random() < 1 / 3:
         for row, col in rng.integers(tiles.shape[:2], size=(rng.integers(1, 8), 2)):
             tiles[row, col] = paint_defects(tiles[row, col], rng, [str(rng.choice(PAINTABLE))])[0]
-
-
-def _sound_donors() -> list[elpv.ElpvModule]:
-    """Modules with PID are left out: their black cells would be dark cells that no description lists."""
-    return [module for module in elpv.elpv_modules("train", "val") if module.number not in elpv.PID_MODULES]
 
 
 @lru_cache(maxsize=32)
