@@ -64,10 +64,9 @@ def crops(data: Path) -> None:
     draws = [np.arange(len(test)), *np.random.default_rng(0).integers(len(test), size=(RESAMPLES, len(test)))]
     f1 = np.array([f1_score(truth[d], called[d], labels=names, average=None, zero_division=0) for d in draws])
     for name, column in zip(["macro", *names], [f1.mean(axis=1), *f1.T], strict=True):
+        count = (truth == name).sum() or len(test)
         low, high = np.percentile(column[1:], [2.5, 97.5])
-        print(
-            f"F1 {name}: {column[0]:.3f} ({low:.2f}–{high:.2f}), {(truth == name).sum() or len(test)} crops"
-        )
+        print(f"F1 {name}: {column[0]:.3f} ({low:.2f}–{high:.2f}), {count} crops")
 
 
 def speed(data: Path) -> None:

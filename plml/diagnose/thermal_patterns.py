@@ -28,6 +28,7 @@ class Steps:
     pattern: str  # none, hot_cell, warm_substring, cool_substring or patchwork
     cell: float  # of the warmest cell
     substring: float  # of the substring that differs most
+    substrings: int  # how many differ about as much
     cells: Array  # (rows, cols): the warmest quarter of each cell above the sound cells
     patchwork: Array  # (rows, cols) bool
     level: float  # of the sound cells, not a step
@@ -43,20 +44,24 @@ def measure_steps(face: Array, min_step: float, aligned: bool, injected: bool = 
     surface = sign * _sound_surface(sign * face, min_step)
     residual = (face - surface).astype(np.float32)
     peaks = cv2.blur(residual, (3, 3))
-    cells = cell_blocks(peaks, 2).max(axis=2)
+    cells = cell_blocks(peaks, 1).max(axis=2)
     hottest = float(cells.max() if aligned else peaks[2:-2, 2:-2].max())
 
     faults = sign * np.median(cell_blocks(residual, 1), axis=2)
     patchwork = faults > max(min_step, faults.max() / 4)  # a very hot cell warms those beside it
-    substring = _substring_step(sign * residual)
+    strips = _substring_steps(sign * residual)
+    substring = float(strips.max())
     if substring >= min_step:
         pattern = "cool_substring" if injected else "warm_substring"
     elif patchwork.sum() >= max(MIN_PATCHWORK_CELLS, MIN_PATCHWORK_SHARE * patchwork.size):
         pattern = "patchwork"
     else:
-        pattern = "hot_cell" if hottest >= HOT_CELL_STEPS * min_step else "none"
+        pattern = "hot_cell" if min(hottest, _spot_step(peaks)) >= HOT_CELL_STEPS * min_step else "none"
     patchwork &= pattern == "patchwork"
-    return Steps(pattern, hottest, sign * substring, cells, patchwork, float(np.median(surface)))
+    count = int((strips >= max(min_step, substring / 2)).sum())
+    return Steps(
+        pattern, hottest, sign * substring or 0.0, count, cells, patchwork, float(np.median(surface))
+    )
 
 
 def cell_blocks(face: Array, rim: int) -> Array:
@@ -66,17 +71,19 @@ def cell_blocks(face: Array, rim: int) -> Array:
     return blocks.transpose(0, 2, 1, 3).reshape(rows, cols, -1)
 
 
-def module_steps(centres: Array, levels: Array, min_step: float) -> Array:
-    """How much warmer each module is than the nearest sound ones; NaN with fewer than three modules."""
-    if len(levels) < 3:
-        return np.full(len(levels), np.nan)
+def module_steps(centres: Array, levels: Array, min_step: float, reach: float = np.inf) -> Array:
+    """How much warmer each module is than the nearest sound ones; NaN without two of them within `reach`."""
     offsets = (centres - centres.mean(axis=0)) / np.ptp(centres, axis=0).max().clip(1)
     residual = _remove_trend(np.column_stack([np.ones(len(levels)), offsets]), levels, min_step)
     distances = np.linalg.norm(centres[:, None] - centres, axis=2)
     distances[:, residual >= min_step] = np.inf
     np.fill_diagonal(distances, np.inf)
-    count = np.clip(np.isfinite(distances).sum(axis=1).min(), 1, NEIGHBOURS)
-    return residual - np.median(residual[np.argsort(distances, axis=1)[:, :count]], axis=1)
+    steps = np.full(len(levels), np.nan)
+    for index, apart in enumerate(distances):
+        nearest = np.argsort(apart)[: min((apart < reach).sum(), NEIGHBOURS)]
+        if len(nearest) > 1:
+            steps[index] = residual[index] - np.median(residual[nearest])
+    return steps
 
 
 def _sound_surface(face: Array, min_step: float) -> Array:
@@ -102,17 +109,24 @@ def _remove_trend(terms: Array, values: Array, min_step: float) -> Array:
     return residual
 
 
-def _substring_step(residual: Array) -> float:
-    """The step of the warmest strip, two cells wide, that is evenly warm along the module or half of it."""
-    count = residual.shape[1] // SAMPLES // 2
-    if count < 2:
-        return 0.0
-    step = 0.0
+def _spot_step(peaks: Array) -> float:
+    """The warmest spot above the rest of its lines: a camera's sharpening draws bright ones along a frame."""
+    for axis in (0, 1):
+        peaks = peaks - np.median(peaks, axis=axis, keepdims=True).clip(0)
+    return float(peaks[2:-2, 2:-2].max())
+
+
+def _substring_steps(residual: Array) -> Array:
+    """For each strip two cells wide, its step if it is evenly warm along the module or half of it, else 0."""
+    count = max(residual.shape[1] // SAMPLES // 2, 1)
+    steps = np.zeros(count)
     for part in (residual, *np.array_split(residual, 2)):  # a half-cut module's halves can differ
-        strips = [strip[2:-2, 2:-2] for strip in np.array_split(part, count, axis=1)]
+        strips = [
+            strip[2:-2, 2:-2] if len(strip) > 4 else strip for strip in np.array_split(part, count, axis=1)
+        ]
         low, middle, high = np.array([np.percentile(strip, [10, 50, 90]) for strip in strips]).T
         coolest = middle.argmin()
         rise = middle - middle[coolest]
         even = np.maximum(middle - low, high[coolest] - middle[coolest]) < rise / 2
-        step = max(step, rise[even].max(initial=0))
-    return float(step)
+        steps = np.maximum(steps, rise * even)
+    return steps

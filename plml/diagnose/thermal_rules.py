@@ -25,7 +25,6 @@ _SPOTS = ("cell_multi", "hot_spot_multi", "cracking", "shadowing", "soiling", "v
 _PATTERN_CLASSES = {
     "none": (SOUND_CLASS,),
     "hot_cell": ("cell", "hot_spot", *_SPOTS),
-    "warm_substring": ("diode", "diode_multi"),
     "warm_module": ("offline_module",),
     "patchwork": _SPOTS,
 }
@@ -77,16 +76,18 @@ def common_cause_note(abnormal: int, total: int) -> str | None:
     )
 
 
-def class_for_pattern(scores: Mapping[str, float], pattern: str | None) -> str:
+def class_for_pattern(scores: Mapping[str, float], pattern: str | None, substrings: int = 0) -> str:
     """The most probable class among those that agree with the measured pattern, if there is one.
 
     Without a pattern, an anomaly is named whenever all anomalies together are more probable than none.
     """
     if pattern is None:
         fitting = [name for name in scores if (name == SOUND_CLASS) == (scores.get(SOUND_CLASS, 0) > 0.5)]
+    elif pattern == "warm_substring":
+        fitting = ["diode_multi" if substrings > 1 else "diode"]
     else:
-        fitting = [name for name in _PATTERN_CLASSES.get(pattern, ()) if name in scores]
-    return max(fitting or scores, key=scores.__getitem__)
+        fitting = list(_PATTERN_CLASSES.get(pattern, ()))
+    return max([name for name in fitting if name in scores] or scores, key=scores.__getitem__)
 
 
 def decide_thermal(

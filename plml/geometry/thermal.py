@@ -1,6 +1,7 @@
 """Find the modules of a thermal image: one alone, or every one in the rows of a drone frame."""
 
 from dataclasses import replace
+from statistics import mode
 
 import cv2
 import numpy as np
@@ -24,8 +25,8 @@ WORKING_SIDE_PX = (320, 1280)  # the image's longer side is brought into this ra
 MIN_IMAGE_PX = 16
 MANY = 9  # modules that vouch for each other's size
 MAX_SIZE_ERROR = 0.16  # in either direction, against the nearest modules
-MODULE_ELONGATION = (1.25, 3.2)  # 1.6 to 2.1 when seen squarely
-ODD_SHAPE_WEIGHT = 0.25  # a square is more often a cell or half a module than a module seen at a slant
+MODULE_ELONGATION = (1.35, 3.2)  # 1.6 to 2.1 when seen squarely
+ODD_SHAPE_WEIGHT = 0.2  # a square is more often a cell or half a module than a module seen at a slant
 PARTS_WEIGHT = 4.0  # lines between modules are fainter than a table's outline, so parts count for more
 MIN_PARTS_COVER = 0.5
 MIN_LONE_AREA = 0.015  # of the image, for a module with no neighbour
@@ -38,10 +39,8 @@ MIN_VISIBLE = 0.5  # of a module that the frame's edge cuts
 WHOLE = 0.98  # visible share from which a module is not partial
 MAX_SKEW_DEG = 25.0
 MAX_TAPER = 1.3  # between opposite sides of a module
-MAX_AREA_RANGE = 3.0  # between the near and the far modules of a frame
-OBLIQUE = (
-    "too oblique: reflections and foreshortening distort the temperatures; look more squarely at the glass"
-)
+MAX_AREA_RANGE = 3.6  # between the near and the far modules of a frame: nearly twice the distance
+OBLIQUE = "too oblique: modules may be missed, and reflections distort temperatures; face the glass squarely"
 
 
 def find_thermal_modules(pixels: Array, layout: tuple[int, int] | None = None) -> list[Grid]:
@@ -57,9 +56,14 @@ def find_thermal_modules(pixels: Array, layout: tuple[int, int] | None = None) -
     if len(outlines) == 0:
         return []
     areas = quad_size(outlines).prod(axis=1)
-    receding = np.percentile(areas, 95) > MAX_AREA_RANGE * np.percentile(areas, 5)
-    found = zip((outlines + 0.5) / scale - 0.5, cut, strict=True)
-    return reading_order(_grid(pixels, corners, layout, partial, receding) for corners, partial in found)
+    receding = np.percentile(areas, 99) > MAX_AREA_RANGE * np.percentile(areas, 1)
+    outlines = (outlines + 0.5) / scale - 0.5
+    if layout is None:  # the modules of one frame are of one type
+        seen = [visible_layout(pixels, corners) for corners in outlines]
+        layout = mode(filter(None, seen)) if sum(map(bool, seen)) >= len(seen) / 3 else None
+    return reading_order(
+        _grid(corners, layout, partial, receding) for corners, partial in zip(outlines, cut, strict=True)
+    )
 
 
 def _find_outlines(image: Array, coarseness: tuple[int, ...]) -> tuple[Array, list[bool]]:
@@ -69,13 +73,12 @@ def _find_outlines(image: Array, coarseness: tuple[int, ...]) -> tuple[Array, li
     if len(outlines) == 0:
         outlines = _in_company(_choose(image, [quad for quad in quads if quad.cut]), image.size)
         return outlines, [True] * len(outlines)
-    if np.isfinite(_side_gaps(outlines)).any():
-        outlines = _complete_rows(image, _without_misfits(outlines))
+    outlines = _complete_rows(image, _without_misfits(outlines))
     return outlines, [_visible(corners, image.shape) < WHOLE for corners in outlines]
 
 
-def _grid(pixels: Array, corners: Array, layout: tuple[int, int] | None, cut: bool, receding: bool) -> Grid:
-    grid = module_grid(pixels, order_corners(corners), layout)
+def _grid(corners: Array, layout: tuple[int, int] | None, cut: bool, receding: bool) -> Grid:
+    grid = module_grid(order_corners(corners), layout)
     oblique = (OBLIQUE,) if receding or (_is_oblique(corners) and not cut) else ()
     return replace(grid, partial=cut, warnings=grid.warnings + oblique)
 
@@ -100,7 +103,7 @@ def _choose(image: Array, quads: list[Quad]) -> list[Quad]:
     """Of regions that lie within each other (table, module, substring, cell), those that are modules.
 
     From the smallest up, a region replaces those that it overlaps if it outweighs them, or if they are
-    its cells.
+    its cells or the halves of a half-cut module.
     """
     if not quads:
         return []
@@ -114,11 +117,12 @@ def _choose(image: Array, quads: list[Quad]) -> list[Quad]:
     for index in np.argsort(areas, kind="stable"):
         near = np.flatnonzero(chosen & (low < high[index]).all(axis=1) & (high > low[index]).all(axis=1))
         parts = [other for other in near if _overlap(corners[index], corners[other]) > 0.3 * areas[other]]
-        # Parts that are many or that tile the region are modules of a table, unless they are cells.
         tiled = len(parts) > 1 and (areas[parts].sum() > MIN_PARTS_COVER * areas[index])
-        if weights[index] > weights[parts].sum() * (PARTS_WEIGHT if tiled else 1) or (
-            tiled and len(parts) > 15 and shaped[index] and visible_layout(image, corners[index])
-        ):
+        replaces = weights[index] > weights[parts].sum() * (PARTS_WEIGHT if tiled else 1)
+        if tiled and shaped[index] and not replaces:
+            halves = len(parts) == 2 and not shaped[parts].any() and quads[index].votes >= MIN_LONE_VOTES
+            replaces = halves or (len(parts) > 15 and visible_layout(image, corners[index]) is not None)
+        if replaces:
             chosen[parts] = False
             chosen[index] = True
     return [quad for quad, keep in zip(quads, chosen, strict=True) if keep]
@@ -176,7 +180,9 @@ def _complete_rows(image: Array, outlines: Array) -> Array:
     smooth = cv2.GaussianBlur(image, (0, 0), 0.6)
     modules = [snap_to_edges(smooth, corners) for corners in outlines]
     gaps = _side_gaps(np.array([corners for corners, _ in modules]))
-    gap_px = float(np.median(gaps[np.isfinite(gaps)])) if np.isfinite(gaps).any() else 0.0
+    if not np.isfinite(gaps).any():
+        return np.array([corners for corners, _ in modules])
+    gap_px = float(np.median(gaps[np.isfinite(gaps)]))
     centres = np.array([corners.mean(axis=0) for corners, _ in modules])
 
     done = 0

@@ -1,7 +1,5 @@
 """The cells of a module in a thermal image, where their gaps show or the user gives the grid."""
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 
@@ -18,21 +16,19 @@ MARGINS = np.linspace(0, 0.04, 5)  # of a side: the frame and blank glass round 
 NO_CELLS = np.empty((0, 0, 4, 2))
 
 
-def module_grid(image: Array, corners: Array, layout: tuple[int, int] | None = None) -> Grid:
-    """The module between four corners, with its cells if they have 5×5 pixels and are given or visible.
+def module_grid(corners: Array, layout: tuple[int, int] | None) -> Grid:
+    """The module between four corners, with the cells of a layout if they have 5×5 pixels.
 
-    A given layout is turned to lie as the module does.
+    The layout is turned to lie as the module does.
     """
     width, height = quad_size(corners)
-    if layout is None:
-        layout = visible_layout(image, corners)
-    elif (layout[0] - layout[1]) * (height - width) < 0:
+    if layout and (layout[0] - layout[1]) * (height - width) < 0:
         layout = (layout[1], layout[0])
     px_per_cell = min(height / layout[0], width / layout[1]) if layout else min(width, height) / CELLS_ACROSS
     if round(px_per_cell, 1) < MIN_PX_PER_CELL:
         warning = f"too distant: under {MIN_PX_PER_CELL} pixels a cell, so hot cells read too cool"
         return Grid(corners, NO_CELLS, warnings=(warning,))
-    return replace(even_grid(corners, *layout), corners=corners) if layout else Grid(corners, NO_CELLS)
+    return even_grid(corners, *layout) if layout else Grid(corners, NO_CELLS)
 
 
 def likely_layout(corners: Array) -> tuple[int, int]:
@@ -79,6 +75,7 @@ def _gap_score(profile: Array, count: int) -> float:
     ) - 0.5
     gaps = np.interp(places, np.arange(len(profile)), profile)
     gaps = gaps[np.abs(gaps.mean(axis=1)).argmax()]
-    # A few gaps can agree by chance, so their spread counts as at least half that of the profile.
-    spread = max(gaps.std(), profile[len(profile) // 12 : -len(profile) // 12].std() / 2, 1e-9)
+    gaps = np.delete(gaps, np.abs(gaps).argmax()) if count > CELLS_ACROSS else gaps  # a half-cut middle
+    # A few gaps can agree by chance, so their spread counts as at least about half the profile's.
+    spread = max(gaps.std(), 0.75 * np.median(np.abs(profile)), 1e-9)
     return float(gaps.mean() / spread * np.sqrt(count - 1))

@@ -20,11 +20,14 @@ ZERO_C = 273.15
 MIN_MATRIX_SIDE = 16  # fewer columns of numbers than this are a log or a list, not an image
 MAX_CAMERA_PIXELS = 2048 * 1536  # more than any thermal camera gives
 POSSIBLE_C = (-90.0, 200.0)  # for most of a scene; above it, numbers are kelvin
-LIKELY_C = (3.0, 130.0)  # for a float TIFF that nothing else marks; luminescence reaches down to 0
+LIKELY_C = (3.0, 130.0)  # for a float TIFF that nothing else marks
+MAX_LIKELY_RATIO = 4.5  # of its warmest parts to its coolest; luminescence reaches down to near 0
 
+_PICTURES = (b"\x89PNG", b"BM", b"RIFF", b"GIF8")
 _DJI_COUNTS = 0xE3  # the JPEG segment APP3
 _DJI_THERMAL = re.compile(rb"InfraredCamera|DJI_\w+_[RT]\.JPG")
 _TIFF_GAIN = re.compile(rb"TlinearGain(?:>|=[\"'])(0\.\d*[1-9])")
+_TIFF_UNIT = re.compile("celsius|kelvin", re.IGNORECASE)
 _NUMBERS = re.compile(rb'(?:-?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?[\t,; "]{1,12}){%d}' % (MIN_MATRIX_SIDE - 1), re.I)
 _DJI_WARNING = (
     "DJI's radiometric format is closed, so only its picture is used. For temperatures, convert it with the "
@@ -60,7 +63,7 @@ def read_thermal(data: bytes, name: str, radiometry: Radiometry, forced: bool = 
     elif data.startswith(tiff.SIGNATURES):
         if picture := _read_tiff(data, name, radiometry, forced):
             return picture
-    elif PurePosixPath(name).suffix.lower() in MATRIX_SUFFIXES and not data.startswith(b"\x89PNG"):
+    elif PurePosixPath(name).suffix.lower() in MATRIX_SUFFIXES and not data.startswith(_PICTURES):
         return _read_table(data, name, radiometry)
     return _picture(data, name) if forced else None
 
@@ -116,6 +119,7 @@ def _read_tiff(data: bytes, name: str, radiometry: Radiometry, forced: bool) -> 
             if page.dtype is None or page.ndim != 2 or (page.size > MAX_CAMERA_PIXELS and not forced):
                 return None
             is_float, is_deep = page.dtype.kind == "f", page.dtype.itemsize > 1
+            described = _TIFF_UNIT.search(page.description)
             xmp = page.tags.valueof("XMP", b"")
     except Exception:  # the picture reader names what is wrong with it
         return None
@@ -127,15 +131,22 @@ def _read_tiff(data: bytes, name: str, radiometry: Radiometry, forced: bool) -> 
     if scale and not is_float:
         values = values * scale + radiometry.offset_c
         return _temperatures(values, name, read_meta(data)) if forced or _within(values, POSSIBLE_C) else None
-    if forced:
+    if forced or described:
         # Floats from 0 to 1, and counts, are a picture.
         known = _within(_as_celsius(values), POSSIBLE_C) and not _within(values, (0, 1))
         return _temperatures(values, name, read_meta(data)) if known else None
-    if not _within(_as_celsius(values), LIKELY_C) or not np.nan_to_num(values % 1).any():
+    if not _looks_like_temperatures(values):
         return None
     picture = _temperatures(values, name, read_meta(data))
     guess = "taken as temperatures by its range of values; if it is luminescence, pass --modality"
     return replace(picture, warnings=(*picture.warnings, guess))
+
+
+def _looks_like_temperatures(values: Array) -> bool:
+    if not _within(_as_celsius(values), LIKELY_C) or not np.nan_to_num(values % 1).any():
+        return False
+    low, high = np.nanpercentile(values, [2, 98])
+    return bool(high < MAX_LIKELY_RATIO * low)
 
 
 def _within(values: Array, limits: tuple[float, float]) -> bool:

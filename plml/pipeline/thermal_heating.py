@@ -36,9 +36,7 @@ def measure_heating(
     reference = read(0).pixels
     times = None if times_s is None else np.array(times_s) - times_s[0]
     chosen, last = (1, 1) if times is None else (evaluation_frame(times), len(times) - 1)
-    grids = [
-        _with_cells(reference, grid) for grid in locate_thermal(read(last).pixels - reference, name, settings)
-    ]
+    grids = [_with_cells(grid) for grid in locate_thermal(read(last).pixels - reference, name, settings)]
     mask = np.zeros(reference.shape, np.uint8)
     cv2.fillPoly(mask, [np.rint(grid.corners).astype(np.int32) for grid in grids], 1)
     heated = read(chosen)
@@ -73,12 +71,12 @@ def measure_heating(
     ]
 
 
-def _with_cells(pixels: Array, grid: Grid) -> Grid:
+def _with_cells(grid: Grid) -> Grid:
     """The method needs cells, so where their gaps do not show they are counted from the module's shape."""
     if grid.rows:
         return grid
     rows, cols = likely_layout(grid.corners)
-    cells = module_grid(pixels, grid.corners, (rows, cols)).cells
+    cells = module_grid(grid.corners, (rows, cols)).cells
     guess = f"{rows}×{cols} cells assumed from the module's shape; if that is wrong, pass --grid"
     return replace(grid, cells=cells, warnings=(*grid.warnings, guess)) if cells.size else grid
 

@@ -20,7 +20,7 @@ from plml.diagnose.thermal_rules import SOUND_CLASS, class_for_pattern
 from plml.errors import PlmlError
 from plml.geometry.find import reading_order
 from plml.geometry.thermal import find_thermal_modules
-from plml.geometry.thermal_cells import likely_layout, module_grid
+from plml.geometry.thermal_cells import likely_layout, module_grid, visible_layout
 from plml.geometry.thermal_quads import quad_size, widen
 from plml.geometry.warp import frame_corners, warp_quad
 from plml.paths import MODELS
@@ -30,10 +30,14 @@ if TYPE_CHECKING:
     from plml.pipeline.settings import Settings
 
 PICTURE_STEP = 0.1  # of a picture's range: cameras span about 25 K, so this is about MIN_STEP_K
+# A camera's contrast enhancement shifts whole modules and rows, so a picture is trusted less on those.
+PICTURE_MODULE_STEPS = 2.0
+PICTURE_REACH = 1.6  # module lengths: the same table
+PARTIAL_STEPS = 1.5  # the outline of a module that the frame's edge cuts is less sure
 SURE_ANOMALY = 0.9  # where the network is this sure, ...
 SURE_STEP = 0.7  # ... this share of the usual step counts as a pattern
 # A Raptor Maps crop: sound glass at about this grey, a warm substring some 15 above it, and a dark rim.
-CROP_GREY, CROP_GREY_PER_STEP, CROP_MARGIN, CROP_BLUR_PX = 160.0, 10.0, 0.05, 0.7
+CROP_GREY, CROP_GREY_PER_STEP, CROP_MARGIN, CROP_BLUR_PX = 160.0, 10.0, 0.03, 0.7
 CROP_SIZE = (24, 40)
 MAX_VIEW_PX = 480
 MIN_VIEW_SPAN_K = 10.0  # so that a sound module looks even
@@ -42,12 +46,17 @@ MIN_VIEW_SPAN_K = 10.0  # so that a sound module looks even
 def locate_thermal(pixels: Array, name: str, settings: "Settings") -> list[Grid]:
     """The modules that the user marked, or else those that are found."""
     if settings.kind == "cell":
-        raise PlmlError("a thermal cell is judged against its neighbours; give the whole module", name)
+        cause = (
+            "a thermal cell is judged against its neighbours; give the whole module, or another --modality"
+        )
+        raise PlmlError(cause, name)
     given = settings.corners.get(name) or settings.corners.get("", ())
     outlines = [np.reshape(corners, (4, 2)).astype(float) for corners in given]
     if outlines or settings.kind == "module":
         outlines = outlines or [frame_corners(pixels.shape)]
-        return reading_order(module_grid(pixels, corners, settings.grid) for corners in outlines)
+        return reading_order(
+            module_grid(corners, settings.grid or visible_layout(pixels, corners)) for corners in outlines
+        )
     if grids := find_thermal_modules(pixels, settings.grid):
         return grids
     raise PlmlError(
@@ -78,27 +87,30 @@ def measure_modules(
     faces = [_face(pixels, grid) for grid in grids]
 
     def measure(index: int, step: float) -> Steps:
-        return measure_steps(faces[index], step, grids[index].rows > 0, injected)
+        grid = grids[index]
+        return measure_steps(
+            faces[index], step * (PARTIAL_STEPS if grid.partial else 1), grid.rows > 0, injected
+        )
 
     steps = [measure(index, min_step) for index in range(len(grids))]
     levels = np.array([step.level for step in steps])
-    warmth = module_steps(np.array([grid.corners.mean(axis=0) for grid in grids]), levels, min_step)
+    corners = np.array([grid.corners for grid in grids])
+    reach = np.inf if picture.radiometric else PICTURE_REACH * np.median(quad_size(corners).max(axis=1))
+    warmth = module_steps(corners.mean(axis=1), levels, min_step, reach)
     sound_levels = levels - np.nan_to_num(warmth)
     # The network has only seen modules in sunlight.
     scores = [{} for _ in grids] if injected else _classify(pixels, grids, sound_levels, min_step, settings)
 
     modules = []
     for index, grid in enumerate(grids):
-        if steps[index].pattern == "none" and scores[index].get(SOUND_CLASS, 1) < 1 - SURE_ANOMALY:
-            steps[index] = measure(index, SURE_STEP * min_step)
-        step, pattern = steps[index], steps[index].pattern
-        if warmth[index] >= min_step * (1 if picture.radiometric else 1.5) and pattern in (
-            "none",
-            "hot_cell",
-        ):
-            pattern = "warm_module"  # a picture's local contrast enhancement shifts whole modules
+        needed = min_step * (SURE_STEP if scores[index].get(SOUND_CLASS, 1) < 1 - SURE_ANOMALY else 1)
+        step = (
+            measure(index, needed) if needed < min_step and steps[index].pattern == "none" else steps[index]
+        )
+        is_warm = warmth[index] >= needed * (1 if picture.radiometric else PICTURE_MODULE_STEPS)
+        pattern = "warm_module" if is_warm and step.pattern in ("none", "hot_cell") else step.pattern
         values = {"thermal_pattern": pattern, "pid": int(pattern == "patchwork")}
-        values |= _class_values(scores[index], pattern) if scores[index] else {}
+        values |= _class_values(scores[index], pattern, step.substrings) if scores[index] else {}
         cells = {"pid": step.patchwork.astype(float)}
         if picture.radiometric:
             values |= _kelvin_values(step, pattern, float(warmth[index]), min_step)
@@ -149,8 +161,8 @@ def _classify(
     ]
 
 
-def _class_values(scores: dict[str, float], pattern: str | None) -> dict[str, Value]:
-    name = class_for_pattern(scores, pattern)
+def _class_values(scores: dict[str, float], pattern: str | None, substrings: int = 0) -> dict[str, Value]:
+    name = class_for_pattern(scores, pattern, substrings)
     p_anomaly = 1 - scores[SOUND_CLASS] if SOUND_CLASS in scores else None
     return {"thermal_class": name, "p_thermal_class": scores[name], "p_anomaly": p_anomaly}
 

@@ -40,6 +40,7 @@ def test_a_hot_cell_is_measured_against_its_neighbours(gradient, row, col, step_
 def test_a_warm_substring_is_not_taken_for_a_gradient(gradient, where):
     steps = measure_steps(face(warm(where, 5), gradient), MIN_STEP_K, aligned=True)
     assert steps.pattern == "warm_substring"
+    assert steps.substrings == warm(where, 1).any(axis=0).sum() / 2
     assert steps.substring == pytest.approx(5, abs=0.8)
 
 
