@@ -9,7 +9,7 @@ import typer
 from plml.cli import daylight_options as daylight
 from plml.cli import options
 from plml.cli import thermal_options as thermal
-from plml.errors import require
+from plml.survey.limits import TIMEOUT_S
 
 if TYPE_CHECKING:
     from plml.pipeline.settings import Settings
@@ -20,10 +20,6 @@ INTERRUPTED = 130
 
 Out = Annotated[
     Path, typer.Option(metavar="DIR", help="Where the results go. A run into it carries on the last.")
-]
-Model = Annotated[
-    str | None,
-    typer.Option(metavar="FOLDER", help="A model folder, a shipped model's name, or models:/name@alias."),
 ]
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one for each core.")
@@ -42,7 +38,7 @@ def inspect(
     modality: options.Modality = options.ModalityChoice.auto,
     kind: options.Kind = options.KindChoice.scene,
     grid: options.Grid = None,
-    model: Model = None,
+    model: options.Model = None,
     threshold: options.Threshold = None,
     rules: options.RulesFile = None,
     survey: options.SurveyTable = None,
@@ -52,7 +48,7 @@ def inspect(
     flat: options.Flat = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    timeout: Timeout = 120,
+    timeout: Timeout = TIMEOUT_S,
     track: Track = False,
     method: daylight.Method = "auto",
     frames: daylight.Frames = None,
@@ -88,7 +84,7 @@ def inspect(
 
     settings = options.build_settings(
         *(modality, kind, grid, corners, lens, dark, flat),
-        model=model and _model_folder(model),
+        model=None if model is None else options.resolve_model_folder(model),
         thresholds=options.parse_thresholds(threshold),
         rules=options.read_rules(rules),
         daylight=daylight.daylight_options(**_fields(DaylightOptions, flags)),
@@ -110,7 +106,7 @@ def run_inspection(
     survey: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    timeout_s: float = 120,
+    timeout_s: float = TIMEOUT_S,
     track: bool = False,
 ) -> "Counts":
     """The whole run, as the terminal shows it."""
@@ -123,7 +119,10 @@ def run_inspection(
 
     start = time.monotonic()
     if track:
-        require("mlflow", "train", "--track")
+        from plml.train.tracking import connected
+
+        with connected():  # a missing MLflow shows now, not after the run
+            pass
     site = read_site_table(survey) if survey else []
     with Store.open(out, create=True) as store:
         plan = plan_survey(store, paths, settings, skip=[survey] if survey else [])
@@ -145,17 +144,6 @@ def _fields(group: Any, flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that are named after the fields of a dataclass of options."""
     values = {name: flags[name] for name in group.__dataclass_fields__ if name in flags}
     return {name: value.absolute() if isinstance(value, Path) else value for name, value in values.items()}
-
-
-def _model_folder(model: str) -> str:
-    """Loads it once here, so that a damaged model is a wrong call and not an error for every file."""
-    from plml.classify.inference import load_model
-
-    if model.startswith("models:"):
-        from plml.train.registry import resolve_model
-
-        model = str(resolve_model(model))
-    return str(load_model(model, threads=1).folder)
 
 
 def _track(out: Path, info: dict[str, Any]) -> None:

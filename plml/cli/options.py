@@ -64,6 +64,10 @@ Lens = Annotated[
 ]
 Dark = Annotated[Path | None, _file("--dark", "A frame taken with no current, to subtract.")]
 Flat = Annotated[Path | None, _file("--flat", "A frame of an evenly lit surface, to divide by.")]
+Model = Annotated[
+    str | None,
+    typer.Option(metavar="FOLDER", help="A model folder, a shipped model's name, or models:/name@alias."),
+]
 Threshold = Annotated[
     list[str] | None,
     typer.Option(
@@ -101,6 +105,17 @@ def build_settings(
             read_corners(Path(corners)) if os.path.lexists(corners) else parse_corners(corners)
         )
     return Settings(modality.value, kind.value, parse_grid(grid), lens=lens, dark=dark, flat=flat, **others)
+
+
+def resolve_model_folder(model: str) -> str:
+    """Loads it once here, so that a damaged model is a wrong call and not an error for every file."""
+    from plml.classify.inference import load_model
+
+    if model.startswith("models:"):
+        from plml.train.registry import resolve_model
+
+        model = str(resolve_model(model))
+    return str(load_model(model, threads=1).folder)
 
 
 def parse_grid(text: str | None) -> tuple[int, int] | None:

@@ -10,7 +10,7 @@ from plml.records import Array, ImageResult, ModuleResult, Value
 Columns = dict[str, type | None]  # int, float or str; None while a column has held no value
 
 CLASSES = ("crack", "isolated", "pid", "corrosion", "defect")
-_CELL_PLACE: Columns = {"image": str, "module": int, "row": int, "col": int} | dict.fromkeys(CORNERS, float)
+_CELL_PLACE: Columns = {"image": str, "module": int, "row": int, "col": int, **dict.fromkeys(CORNERS, float)}
 CELL_COLUMNS: Columns = {
     **_CELL_PLACE,
     **{column: kind for name in CLASSES for column, kind in ((f"p_{name}", float), (name, int))},

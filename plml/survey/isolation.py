@@ -17,14 +17,10 @@ from typing import Any
 import plml
 from plml.errors import PlmlError
 from plml.survey.discover import stamp_path
+from plml.survey.limits import BYTES_PER_TIMEOUT, START_TIMEOUT_S, TRIES, UNPACKED_BYTES_PER_S
 from plml.survey.packing import Outcome
 from plml.survey.store import Input
 from plml.survey.worker import Job, listen, send
-
-TRIES = 2  # the first death may be the system's doing, not the file's
-START_TIMEOUT_S = 120
-BYTES_PER_TIMEOUT = 10 * 2**20  # a file gets the time limit again for each of these, as a long stack needs
-UNPACKED_BYTES_PER_S = 2 * 2**20  # of a compressed tar; bzip2 on a slow core manages this
 
 _ENVIRONMENT = {
     # Several BLAS threads would add up in another order, and results would depend on their number.

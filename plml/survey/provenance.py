@@ -6,12 +6,12 @@ import os
 import platform
 from collections.abc import Iterable
 from dataclasses import asdict
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
+import onnxruntime
 
 import plml
 from plml.classify.bundle import SPEC_FILE, load_spec, model_folder
@@ -97,13 +97,10 @@ def _sha256(files: Iterable[Path]) -> str:
 
 
 def _versions() -> dict[str, str]:
-    runtime = next(metadata.distributions(name="onnxruntime"), None) or metadata.distribution(
-        "onnxruntime-gpu"
-    )
     return {
         "plml": plml.__version__,
         "python": platform.python_version(),
         "numpy": np.__version__,
         "opencv": cv2.__version__,
-        "onnxruntime": runtime.version,
+        "onnxruntime": onnxruntime.__version__,
     }

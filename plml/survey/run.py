@@ -15,6 +15,7 @@ from plml.io.corners import EVERY_IMAGE
 from plml.pipeline.run import inspect_source
 from plml.pipeline.settings import Settings
 from plml.survey.discover import digest, discover
+from plml.survey.limits import TIMEOUT_S
 from plml.survey.packing import Outcome
 from plml.survey.pools import DaskPool, LocalPool, Pool, usable_cores
 from plml.survey.provenance import describe_run, model_hash, named_files
@@ -22,7 +23,6 @@ from plml.survey.store import Input, Store
 from plml.survey.tables import write_tables
 from plml.survey.worker import Inspector, Job
 
-TIMEOUT_S = 120.0
 # Small crops travel together, to spread the cost of a hand-over and a commit. A photograph travels alone.
 BATCH_FILES = 64
 BATCH_BYTES = 256 * 2**10

@@ -92,7 +92,12 @@ def _copy_to_parquet(path: Path, columns: Columns) -> None:
     import pyarrow as pa
     from pyarrow import compute, csv, parquet
 
-    types = {None: pa.null(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+    types: dict[type | None, pa.DataType] = {
+        None: pa.null(),
+        int: pa.int64(),
+        float: pa.float64(),
+        str: pa.string(),
+    }
     schema = pa.schema([(column, types[kind]) for column, kind in columns.items()])
     options = (
         csv.ReadOptions(

@@ -66,7 +66,8 @@ def test_given_corners_are_used_and_the_run_is_tracked(scene, monkeypatch):
     assert (run.exit_code, "typo.png" in run.stdout) == (0, True)
     assert float(rows("modules.csv")[0]["x2"]) == pytest.approx(scene.grids[0].corners[2, 0], abs=5)
     ((_, params, metrics),) = logged
-    assert (params["model_cells"], metrics["cells"]) == ("el-cnn", 6)
+    assert params["model_hash"] == json.loads(Path("in/out/run.json").read_text())["model_hash"]
+    assert metrics["cells"] == 6
     assert metrics["images_per_second"] > 0
 
 
