@@ -94,17 +94,25 @@ def build_settings(
     from plml.geometry.lens import read_calibration
     from plml.io.corners import parse_corners, read_corners
     from plml.io.pictures import read_picture
+    from plml.io.stacks import open_stack
     from plml.pipeline.settings import Settings
+    from plml.records import Source
 
     if lens:
         read_calibration(lens)
-    for frame in filter(None, (dark, flat)):
-        read_picture(frame.read_bytes(), str(frame), allow_blank=True)
     if corners is not None:
         others["corners"] = (
             read_corners(Path(corners)) if os.path.lexists(corners) else parse_corners(corners)
         )
-    return Settings(modality.value, kind.value, parse_grid(grid), lens=lens, dark=dark, flat=flat, **others)
+    settings = Settings(
+        modality.value, kind.value, parse_grid(grid), lens=lens, dark=dark, flat=flat, **others
+    )
+    raw_layout = (settings.daylight.frame_size, settings.daylight.raw_type)
+    for path in filter(None, (dark, flat)):
+        with open_stack(Source(str(path), path), *raw_layout) as stack:
+            if stack is None:
+                read_picture(path.read_bytes(), str(path), allow_blank=True)
+    return settings
 
 
 def resolve_model_folder(model: str) -> str:
