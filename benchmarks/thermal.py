@@ -71,9 +71,8 @@ def crops(data: Path) -> None:
 
 def speed(data: Path) -> None:
     samples = [sample for sample in read_raptormaps(data / "raptormaps").samples if sample.split != "test"]
-    print(
-        f"{SPEED_CROPS} crops, from files to tables and report: {inspect_crops(samples[:SPEED_CROPS])[1]:.1f} s"
-    )
+    _, seconds = inspect_crops(samples[:SPEED_CROPS])
+    print(f"{SPEED_CROPS} crops, from files to tables and report: {seconds:.1f} s")
 
 
 def frames(data: Path) -> None:

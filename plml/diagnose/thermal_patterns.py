@@ -41,6 +41,7 @@ def measure_steps(face: Array, min_step: float, aligned: bool, injected: bool = 
     are cooler than the rest, not warmer.
     """
     sign = -1 if injected else 1
+    face = np.pad(face[1:-1, 1:-1], 1, "edge")  # the outermost samples are part frame and ground
     surface = sign * _sound_surface(sign * face, min_step)
     residual = (face - surface).astype(np.float32)
     peaks = cv2.blur(residual, (3, 3))
@@ -89,8 +90,12 @@ def module_steps(centres: Array, levels: Array, min_step: float, reach: float = 
 def _sound_surface(face: Array, min_step: float) -> Array:
     """A second-order surface through the cells that are not warm."""
     y, x = np.indices(face.shape) - (np.array(face.shape)[:, None, None] - 1) / 2
-    # A step spoils few of the local slopes, so their median is the gradient even beside a warm substring.
-    plane = x * np.median(face[:, 2:] - face[:, :-2]) / 2 + y * np.median(face[2:] - face[:-2]) / 2
+    # A step spoils few slopes from cell to cell, so their median is the gradient.
+    across, along = (
+        np.median(lines[SAMPLES:] - lines[:-SAMPLES]) if len(lines) > SAMPLES else 0
+        for lines in (face.T, face)
+    )
+    plane = (x * across + y * along) / SAMPLES
     x, y = x.ravel() / x.max(), y.ravel() / y.max()
     terms = np.column_stack([np.ones_like(x), x, y, x * y, x * x, y * y])
     return face - _remove_trend(terms, (face - plane).ravel(), min_step).reshape(face.shape)

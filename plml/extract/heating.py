@@ -16,8 +16,8 @@ MAX_HEATING_S = 90.0  # as far as the paper goes; later, heat spreads over the d
 
 def evaluation_frame(times_s: Array) -> int:
     """Which frame to evaluate, given the seconds since the first: the last of those from 30 to 90 s."""
-    first_good = min(np.searchsorted(times_s, MIN_HEATING_S), len(times_s) - 1)
-    return int(max(first_good, np.searchsorted(times_s, MAX_HEATING_S, side="right") - 1))
+    first_good = min(int((times_s < MIN_HEATING_S).sum()), len(times_s) - 1)
+    return max(first_good, int((times_s <= MAX_HEATING_S).sum()) - 1)
 
 
 def temperature_rise(heated: Array, reference: Array, module: Array) -> Array:

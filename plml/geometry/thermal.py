@@ -28,6 +28,8 @@ MAX_SIZE_ERROR = 0.16  # in either direction, against the nearest modules
 MODULE_ELONGATION = (1.35, 3.2)  # 1.6 to 2.1 when seen squarely
 ODD_SHAPE_WEIGHT = 0.2  # a square is more often a cell or half a module than a module seen at a slant
 PARTS_WEIGHT = 4.0  # lines between modules are fainter than a table's outline, so parts count for more
+CELL_COUNTS = (24, 100)  # that are seen of a module's 32 to 96
+MAX_CELL_ELONGATION = 1.2
 MIN_PARTS_COVER = 0.5
 MIN_LONE_AREA = 0.015  # of the image, for a module with no neighbour
 MIN_LONE_VOTES = 4
@@ -73,7 +75,7 @@ def _find_outlines(image: Array, coarseness: tuple[int, ...]) -> tuple[Array, li
     if len(outlines) == 0:
         outlines = _in_company(_choose(image, [quad for quad in quads if quad.cut]), image.size)
         return outlines, [True] * len(outlines)
-    outlines = _complete_rows(image, _without_misfits(outlines))
+    outlines = _join_cells(_complete_rows(image, _without_misfits(outlines)))
     return outlines, [_visible(corners, image.shape) < WHOLE for corners in outlines]
 
 
@@ -148,7 +150,7 @@ def _in_company(quads: list[Quad], image_area: int) -> Array:
         return np.empty((0, 4, 2))
     corners, votes = np.array([quad.corners for quad in quads]), np.array([quad.votes for quad in quads])
     areas = quad_size(corners).prod(axis=1)
-    in_row = np.isfinite(_side_gaps(corners)).any(axis=1)
+    in_row = np.isfinite(_side_gaps(corners).min(axis=1))
     lone = (areas > MIN_LONE_AREA * image_area) & (votes >= MIN_LONE_VOTES)
     lone &= elongation(corners) < MODULE_ELONGATION[1]
     weights = np.where(in_row | lone, votes * areas, 0)
@@ -160,6 +162,19 @@ def _in_company(quads: list[Quad], image_area: int) -> Array:
     reshaped = np.abs(np.log2(elongation(corners) / elongation(corners[typical])))
     alike = (octaves < 0.5) & (reshaped < 0.3) & (votes >= votes[typical] / 2)
     return corners[alike | (in_row & (reshaped < 0.6) & (octaves < (2.5 if in_row[typical] else 0.5)))]
+
+
+def _join_cells(outlines: Array) -> Array:
+    """Dozens of squares that fill the shape of one module are its cells; other outlines stay as they are."""
+    if (
+        not CELL_COUNTS[0] <= len(outlines) <= CELL_COUNTS[1]
+        or np.median(elongation(outlines)) > MAX_CELL_ELONGATION
+    ):
+        return outlines
+    hull = cv2.convexHull(outlines.reshape(-1, 2).astype(np.float32))
+    whole = order_corners(cv2.approxPolyN(hull, 4).reshape(-1, 2).astype(float))
+    filled = quad_size(outlines).prod(axis=1).sum() > MIN_PARTS_COVER * quad_size(whole).prod()
+    return whole[None] if filled and MODULE_ELONGATION[0] < elongation(whole) < 2.5 else outlines
 
 
 def _without_misfits(outlines: Array) -> Array:

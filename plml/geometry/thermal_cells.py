@@ -62,8 +62,7 @@ def visible_layout(image: Array, corners: Array) -> tuple[int, int] | None:
 
 def _line_profile(view: Array) -> Array:
     """For each pixel row, how much warmer it is than the rows near it."""
-    profile = np.median(view, axis=1)[:, None]
-    return (profile - cv2.GaussianBlur(profile, (1, 0), 0, sigmaY=max(len(profile) / 60, 1.5))).ravel()
+    return np.median(view - cv2.GaussianBlur(view, (1, 0), 0, sigmaY=max(len(view) / 60, 1.5)), axis=1)
 
 
 def _gap_score(profile: Array, count: int) -> float:

@@ -93,7 +93,8 @@ def propose_quads(image: Array, coarseness: tuple[int, ...] = (1,)) -> list[Quad
 def _masks(image: Array, size: int) -> Iterator[tuple[Array, float]]:
     """Masks in which a module may be one region, each with how far inside its edge that region ends."""
     smooth = cv2.GaussianBlur(image, (0, 0), 0.8 * size**0.5)
-    for level in np.linspace(*np.percentile(smooth[::2, ::2], [1, 99.5]), LEVELS + 2)[1:-1]:
+    low, high = np.percentile(smooth[::2, ::2], [1, 99.5])
+    for level in np.linspace(low, high, LEVELS + 2)[1:-1]:
         yield smooth > level, 0.5
         yield smooth < level, 0.5
     # Lines and edges stand out however the temperature drifts along a row.

@@ -45,7 +45,7 @@ def inspect_thermal(picture: Picture, name: str, settings: "Settings") -> ImageR
         return _decided(measure_heating(frames.__getitem__, None, name, settings), picture, name, settings)
     grids = locate_thermal(picture.pixels, name, settings)
     if settings.kind == "module" and not (picture.radiometric or options.injected_current):
-        modules = [classify_crop(picture, grids[0], settings)]
+        modules = [classify_crop(picture, grid, settings) for grid in grids]
     else:
         modules = measure_modules(picture, grids, settings)
     if options.irradiance is not None and not options.injected_current:
@@ -79,7 +79,7 @@ def inspect_heating_series(source: Source, settings: "Settings") -> ImageResult:
             lambda index: _read_frame(paths[index], settings.thermal, first), times_s, source.name, settings
         )
     except PlmlError as error:
-        if error.file not in map(str, paths):
+        if error.file is None or Path(error.file) not in paths:
             raise
         raise PlmlError(f"frame {Path(error.file).name}: {error.cause}", source.name) from error
     return _decided(modules, first, source.name, settings)
@@ -99,12 +99,8 @@ def _decided(modules: list[ModuleResult], picture: Picture, name: str, settings:
 
 def _timed_frames(folder: Path) -> list[tuple[float, Path]]:
     """A folder's frames by their time in seconds; empty if it holds anything but one such run and notes."""
-    if not folder.is_dir():
-        return []
     frames, runs = {}, set()
-    for path in folder.iterdir():
-        if path.name.startswith("."):
-            continue
+    for path in folder.glob("[!.]*"):
         if match := _TIMED_NAME.fullmatch(path.stem):
             frames[float(match[2].replace(",", ".")) * _SECONDS[match[3].lower()]] = path
             runs.add((match[1], path.suffix.lower()))

@@ -38,7 +38,9 @@ SURE_ANOMALY = 0.9  # where the network is this sure, ...
 SURE_STEP = 0.7  # ... this share of the usual step counts as a pattern
 # A Raptor Maps crop: sound glass at about this grey, a warm substring some 15 above it, and a dark rim.
 CROP_GREY, CROP_GREY_PER_STEP, CROP_MARGIN, CROP_BLUR_PX = 160.0, 10.0, 0.03, 0.7
-CROP_SIZE = (24, 40)
+CROP_SIZE, CROP_SPREAD = (24, 40), 17.0
+FULL_SCALES = (1, 255, 4095, 16383, 65535)
+MIN_PICTURE_SPAN = 0.05  # of the full scale
 MAX_VIEW_PX = 480
 MIN_VIEW_SPAN_K = 10.0  # so that a sound module looks even
 
@@ -68,13 +70,26 @@ def locate_thermal(pixels: Array, name: str, settings: "Settings") -> list[Grid]
 
 def classify_crop(picture: Picture, grid: Grid, settings: "Settings") -> ModuleResult:
     """A picture that is one module. With no scale and no neighbours, the network alone can judge it."""
-    grey = picture.pixels
-    if grey.dtype != np.uint8:
-        grey = cv2.normalize(grey.astype(np.float32), None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+    if not np.ptp(picture.pixels):
+        raise PlmlError("the picture is blank (one value throughout); export it again")
+    grey = _as_grey(_view(picture.pixels, grid.corners))
     model = _model(settings)
     probabilities = model.predict([_portrait(grey, grid)]).probabilities[0]
     values = _class_values(dict(zip(model.spec.classes, probabilities.tolist(), strict=True)), None)
-    return ModuleResult(grid, "ir", {}, values, view=_view(grey, grid.corners))
+    return ModuleResult(grid, "ir", {}, values, view=grey)
+
+
+def _as_grey(pixels: Array) -> Array:
+    """A picture of any bit depth in 8 bits. A sensor's raw counts, which span little, are stretched."""
+    if pixels.dtype == np.uint8:
+        return pixels
+    values = pixels.astype(np.float32)
+    full = next((top for top in FULL_SCALES if values.max() <= top), values.max())
+    if np.ptp(values) < MIN_PICTURE_SPAN * full:
+        grey = CROP_GREY + (values - np.median(values)) * CROP_SPREAD / (values.std() or 1)
+    else:
+        grey = values * 255 / full
+    return np.rint(grey).clip(0, 255).astype(np.uint8)
 
 
 def measure_modules(
@@ -109,7 +124,7 @@ def measure_modules(
         )
         is_warm = warmth[index] >= needed * (1 if picture.radiometric else PICTURE_MODULE_STEPS)
         pattern = "warm_module" if is_warm and step.pattern in ("none", "hot_cell") else step.pattern
-        values = {"thermal_pattern": pattern, "pid": int(pattern == "patchwork")}
+        values: dict[str, Value] = {"thermal_pattern": pattern, "pid": int(pattern == "patchwork")}
         values |= _class_values(scores[index], pattern, step.substrings) if scores[index] else {}
         cells = {"pid": step.patchwork.astype(float)}
         if picture.radiometric:

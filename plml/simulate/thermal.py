@@ -86,7 +86,7 @@ def drone_scene(plant: Plant, seed: int) -> ThermalScene:
     origins = _module_origins(plant, size, side)
     corners = transform(to_frame, origins[:, None] + BORDER + UNIT_SQUARE * (size - 2 * BORDER) - 0.5)
     seen = _in_frame(corners.mean(axis=1))
-    whole = _in_frame(corners).all(axis=1)
+    whole = np.all(_in_frame(corners), axis=1)
     patterns = ["none"] * len(origins)
     for index, fault in zip(rng.permutation(np.flatnonzero(whole)), plant.faults, strict=False):
         patterns[index] = fault
