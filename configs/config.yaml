@@ -10,8 +10,8 @@ out: outputs/${model.family}  # the model folder; null only cross-validates
 name: null                    # of the model and its MLflow run; null: the name of `out`
 seed: 0
 classes: null                 # [crack,isolated]; null: every class that the data labels
-task: auto                    # multilabel, multiclass (one class an image), or auto: as the data set is
-checkpoints: null             # null: a folder below outputs/checkpoints that depends on config and data
+task: auto                    # multilabel, multiclass (one class an image), or auto: as model or data set is
+checkpoints: null             # a folder to keep them in; null: below outputs/checkpoints until the run ends
 
 split:
   by: module   # or cell, which overstates every score and is here to show by how much
@@ -27,6 +27,6 @@ card:
 
 mlflow:
   enabled: true
-  experiment: plml
+  experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,plml}
   register: null  # a name in the model registry
   alias: null     # for the new version: plml inspect --model models:/<register>@<alias>

@@ -18,7 +18,6 @@ SPEC_FILE = "model.json"
 WEIGHTS_FILE = "model.onnx"
 CARD_FILE = "README.md"
 TUNABLE_FILE = "weights.safetensors"  # a network's weights for fine-tuning; inspection never reads them
-MODEL_FILES = (WEIGHTS_FILE, SPEC_FILE, CARD_FILE)
 
 TASKS = ("multilabel", "multiclass")
 MAX_SPEC_BYTES = 10_000_000

@@ -48,9 +48,8 @@ def comparison_rows(specs: Sequence[ModelSpec]) -> list[list[str]]:
 
 
 def score_summary(scores: Mapping[str, Any]) -> str:
-    text = (
-        f"{scores['samples']} images of {scores['modules']} modules; 95% intervals from resampling modules."
-    )
+    modules = "one module" if scores["modules"] == 1 else f"{scores['modules']} modules"
+    text = f"{scores['samples']} images of {modules}, with 95% intervals."
     if "macro_f1" in scores:
         text += (
             f" Accuracy {show_interval(scores['accuracy'])}, macro F1 {show_interval(scores['macro_f1'])}."

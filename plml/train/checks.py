@@ -41,7 +41,7 @@ def choose_classes(samples: Sequence[Sample], wanted: Sequence[str] | None) -> t
 def check_exclusive(samples: Sequence[Sample], classes: Sequence[str]) -> None:
     """Refuse a sample that has no class, or several, where each must have one."""
     counts = (label_matrix(samples, classes) >= 0.5).sum(axis=1)
-    for index in np.flatnonzero(counts != 1):
+    for index in np.flatnonzero(counts != 1).tolist():
         cause = f"has {counts[index]} of the classes, and task=multiclass needs exactly one; mend its labels"
         raise PlmlError(cause, samples[index].name)
 
@@ -129,9 +129,7 @@ def fingerprint(split: Split, digests: Mapping[Sample, str]) -> dict[str, str]:
 
 def _one_sided(labels: Array, classes: Sequence[str]) -> dict[str, int]:
     """The classes that lack positives or negatives, with the value that they do have."""
-    has_positives, has_negatives = (labels >= 0.5).any(axis=0), (labels < 0.5).any(axis=0)
-    return {
-        name: int(has_positives[i])
-        for i, name in enumerate(classes)
-        if not (has_positives & has_negatives)[i]
+    kinds = {
+        name: set(column[~np.isnan(column)] >= 0.5) for name, column in zip(classes, labels.T, strict=True)
     }
+    return {name: int(any(found)) for name, found in kinds.items() if len(found) < 2}

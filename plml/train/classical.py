@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnx
@@ -116,7 +117,7 @@ def _forest(graph: Graph, tensor: str, features: Array, targets: Targets, cfg: D
     return graph.add("Log", odds)
 
 
-def _tree_attributes(forest: RandomForestClassifier) -> dict[str, object]:
+def _tree_attributes(forest: RandomForestClassifier) -> dict[str, Any]:
     """ONNX's flat description of a forest whose output is the mean share of positive votes."""
     trees = [estimator.tree_ for estimator in forest.estimators_]
 

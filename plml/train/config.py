@@ -24,6 +24,7 @@ CHOICES = {
     "split.by": ("module", "cell"),
     "model.features": ("embeddings", "designed", "pixels"),
 }
+FILE_RULE = "an experiment is YAML in UTF-8 without a byte-order mark, and starts with `# @package _global_`"
 COUNTS = ("model.epochs", "model.batch_size", "model.trees")
 
 
@@ -39,7 +40,7 @@ def compose_runs(overrides: Sequence[str], sweep: bool, config_dir: Path | None 
     except HydraException as error:
         raise _explained(error) from error
     swept_keys = {parsed[index].get_key_element() for index in swept}
-    configs = []
+    configs: list[DictConfig] = []
     for combination in combinations:
         cfg = compose_config(combination, config_dir)
         label = ",".join(item for item in combination if item.partition("=")[0] in swept_keys)
@@ -107,12 +108,17 @@ def _explained(error: Exception) -> PlmlError:
         return PlmlError(f"unknown config key {unknown[1]}; `plml train --show` lists the keys of a model")
     if "Ambiguous value" in text:
         return PlmlError(f"{text.splitlines()[0]}; add -m to sweep, or write a list as key=[a,b]")
-    return PlmlError(f"bad config: {' '.join(text.split('See https')[0].split())}; write each as key=value")
+    cause = " ".join(text.split("See https")[0].split())
+    if "@experiment." in text or isinstance(error, yaml.YAMLError | UnicodeError):
+        return PlmlError(f"bad config file: {cause}; {FILE_RULE}")
+    return PlmlError(f"bad config: {cause}; write each setting as key=value")
 
 
 def _check_against_defaults(config: dict[str, Any], defaults: dict[str, Any], prefix: str = "") -> None:
     """Refuse keys that nothing reads and values of the wrong kind; Hydra lets a file set either."""
     for key, value in config.items():
+        if key == "experiment" and not prefix:
+            raise PlmlError(f"bad config file: {FILE_RULE}")
         if key not in defaults:
             close = get_close_matches(str(key), list(defaults), n=1)
             way_out = f"did you mean {prefix}{close[0]}?" if close else f"choose from {', '.join(defaults)}"

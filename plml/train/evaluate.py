@@ -126,7 +126,8 @@ def write_scores(evaluation: Evaluation, out: Path) -> None:
             for name, each in evaluation.scores["classes"].items()
         ),
     )
-    truth = np.where(np.isnan(outcomes.labels), None, (outcomes.labels >= 0.5).astype(int))
+    truth = (outcomes.labels >= 0.5).astype(int).astype(object)
+    truth[np.isnan(outcomes.labels)] = None
     columns = np.hstack([truth, outcomes.probabilities.round(4), outcomes.called.astype(int)])
     write_csv(
         out / "predictions.csv",

@@ -26,7 +26,7 @@ class Graph:
 
     @classmethod
     def empty(cls, preparation: Preparation) -> "Graph":
-        shape = ["n", 1, preparation.height, preparation.width]
+        shape: list[int | str] = ["n", 1, preparation.height, preparation.width]
         graph = helper.make_graph([], "plml", [_float_tensor("tiles", shape)], [])
         return cls(
             helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION)

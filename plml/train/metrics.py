@@ -64,7 +64,7 @@ def score(outcomes: Outcomes) -> dict[str, Any]:
             scores["classes"][name][measure] = _interval(values[row, column], count)
     if outcomes.exclusive:
         f1 = np.ma.masked_invalid(values[MEASURES.index("f1")])
-        scores["accuracy"] = _interval(np.array(accuracy), len(right))
+        scores["accuracy"] = _interval(np.array(accuracy), len(module_of))
         scores["macro_f1"] = _interval(f1.mean(axis=0).filled(np.nan))
     return scores
 
@@ -106,7 +106,7 @@ class _ClassScorer:
         found = np.cumsum(weights * self.truth)[self.steps]
         return found / np.maximum(np.cumsum(weights)[self.steps], 1), found
 
-    def fractions(self, all_weights: Array) -> list[tuple[float, float]]:
+    def fractions(self, all_weights: Array) -> list[tuple[Any, Any]]:
         """Each of MEASURES as a numerator and a denominator."""
         weights = all_weights[self.known].astype(np.float64)
         total, positives, calls = weights.sum(), weights @ self.truth, weights @ self.called

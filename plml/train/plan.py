@@ -42,7 +42,8 @@ def make_plan(cfg: DictConfig) -> Plan:
     base = _base(cfg.model)
     given = cfg.data.path if OmegaConf.is_list(cfg.data.path) else [cfg.data.path]
     paths = [None if path is None else str(path) for path in given]
-    data_sets = read_data(cfg.data.kind, paths, cfg.task == "multiclass")
+    wanted_task = cfg.model.get("task", "auto") if cfg.task == "auto" else cfg.task
+    data_sets = read_data(cfg.data.kind, paths, wanted_task == "multiclass")
     everything = all_samples(data_sets)
     test = [sample for sample in everything if sample.split == "test"]
     samples = [sample for sample in everything if sample.split != "test"]
@@ -52,7 +53,7 @@ def make_plan(cfg: DictConfig) -> Plan:
     classes, warnings = checks.choose_classes(samples, cfg.classes)
     warnings += [f"{data.name}: {warning}" for data in data_sets for warning in data.warnings]
     samples = [sample for sample in samples if any(name in sample.labels for name in classes)]
-    task = _task(cfg.task, data_sets)
+    task = _task(wanted_task, data_sets)
     if task == "multiclass":
         checks.check_exclusive(samples, classes)
     for name, size in cfg.min_px_per_cell.items():

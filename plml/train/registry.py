@@ -3,14 +3,14 @@
 import hashlib
 import os
 import shutil
-import warnings
 from importlib.metadata import requires
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from plml.classify.bundle import MODEL_FILES, load_spec
+from plml.classify.bundle import CARD_FILE, SPEC_FILE, TUNABLE_FILE, WEIGHTS_FILE, load_spec
 from plml.errors import PlmlError
+from plml.train.split_file import SPLIT_FILE
 from plml.train.tracking import LOCAL_STORE, PACKAGE, connected, tracking_uri
 
 ARTIFACT = "model"
@@ -24,12 +24,11 @@ def log_model(mlflow: Any, folder: Path, register: str | None, alias: str | None
     outputs = [ColSpec("double", f"p_{name}") for name in classes] + [
         ColSpec("long", name) for name in classes
     ]
-    # MLflow would advise type hints and an example; the signature below says the same.
-    with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore", category=UserWarning):
+    with TemporaryDirectory() as scratch:
         model, code = Path(scratch, ARTIFACT), Path(scratch, "plml")
         model.mkdir()
-        for name in MODEL_FILES:
-            shutil.copy(folder / name, model)
+        for file in _own_files(folder):
+            shutil.copy(file, model)
         shutil.copytree(PACKAGE, code, ignore=shutil.ignore_patterns("__pycache__", "_data"))
         logged = mlflow.pyfunc.log_model(
             name=ARTIFACT,
@@ -49,7 +48,7 @@ def log_model(mlflow: Any, folder: Path, register: str | None, alias: str | None
 def resolve_model(uri: str) -> Path:
     """The model folder behind ``models:/name@alias`` or ``models:/name/version``, in the user's cache.
 
-    Only the weights, `model.json` and the card are taken; the code logged beside them is never run.
+    Only the folder's own files are taken; the code logged beside them is never run.
     """
     if tracking_uri() == LOCAL_STORE and not Path("mlflow.db").is_file():
         raise PlmlError("no mlflow.db here; run where you trained, or set MLFLOW_TRACKING_URI", uri)
@@ -61,11 +60,16 @@ def resolve_model(uri: str) -> Path:
         except (mlflow.exceptions.MlflowException, OSError) as error:
             way_out = "check the name and alias in `mlflow ui`, and MLFLOW_TRACKING_URI"
             raise PlmlError(f"{str(error).splitlines()[0]}; {way_out}", uri) from error
-        if not all((fetched / name).is_file() for name in MODEL_FILES):
+        if not (fetched / SPEC_FILE).is_file():
             raise PlmlError("not a model that `plml train` logged", uri)
-        contents = b"".join((fetched / name).read_bytes() for name in MODEL_FILES)
+        contents = b"".join(map(Path.read_bytes, _own_files(fetched)))
         folder = cache / hashlib.sha256(contents).hexdigest()[:16]
         folder.mkdir(exist_ok=True)
-        for name in MODEL_FILES:
-            (fetched / name).replace(folder / name)
+        for file in _own_files(fetched):
+            file.replace(folder / file.name)
     return folder
+
+
+def _own_files(folder: Path) -> list[Path]:
+    names = (WEIGHTS_FILE, SPEC_FILE, CARD_FILE, TUNABLE_FILE, SPLIT_FILE)
+    return [folder / name for name in names if (folder / name).is_file()]

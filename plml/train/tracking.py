@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import subprocess
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -34,6 +35,9 @@ def connected() -> Iterator[Any]:
     """The `mlflow` module, set to the user's store, with its failures as PlmlError."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
+    warnings.filterwarnings(
+        "ignore", category=UserWarning, module="mlflow"
+    )  # advice to plml, not to its user
     mlflow = require("mlflow", "train", "tracking")
     from sqlalchemy.exc import SQLAlchemyError
 

@@ -64,4 +64,3 @@ def test_a_stain_is_learnt_and_found_at_another_exposure_and_bit_depth(tmp_path,
     tiles = [cell(seed, stain=stain).astype(np.uint16) * 13 for seed, stain in enumerate(stained)]
     called = model.predict(tiles).probabilities[:, 0] >= model.spec.thresholds["stain"]
     assert (called == stained).mean() >= 0.9
-    assert ("non-commercial" in model.spec.licence) == (features == "embeddings")

@@ -1,12 +1,16 @@
 import csv
+import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from plml.classify.bundle import load_spec, model_folder, save_spec
 from plml.classify.inference import load_model
 from plml.errors import PlmlError
+from plml.train.evaluate import evaluate_model
 from plml.train.run import train_model
 from tests.train.labelled import QUICK, cell, cell_rows, quick_config, save, write_table
 
@@ -61,9 +65,23 @@ def test_class_folders_give_one_class_an_image_on_request(tmp_path):
     probabilities = model.predict([cell(99, crack=True), cell(98), cell(97, stain=True)]).probabilities
     assert [model.spec.classes[index] for index in probabilities.argmax(axis=1)] == ["crack", "good", "stain"]
     assert probabilities.sum(axis=1) == pytest.approx(np.ones(3))
+    evaluation = evaluate_model(model.folder, [str(tmp_path / "data")])
+    assert evaluation.scores["accuracy"]["value"] == evaluation.scores["macro_f1"]["value"] == 1
 
 
 def test_another_project_s_readme_is_not_overwritten(tmp_path, table):
     (tmp_path / "README.md").write_text("mine")
     with pytest.raises(PlmlError, match="would overwrite"):
         train_model(quick_config(table, f"out='{tmp_path}'"))
+
+
+def test_a_model_on_another_s_embeddings_keeps_its_terms_and_knows_what_it_has_seen(tmp_path, table):
+    base = tmp_path / "base"
+    shutil.copytree(model_folder("el-cnn"), base)
+    save_spec(replace(load_spec(base), min_px_per_cell={"crack": 80, "finger": 90}), base)
+    shutil.copy(train_model(quick_config(table, "seed=1")).folder / "split.csv", base)
+    changes = "model.features=embeddings", f"model.base='{base}'", "model.flips=false"
+    spec = train_model(quick_config(table, *changes)).spec
+    assert "non-commercial" in spec.licence
+    assert spec.min_px_per_cell == {"crack": 36}  # it has now learnt from cells of 48 pixels
+    assert any("model.base learnt from 8" in limit for limit in spec.limits)
