@@ -1,0 +1,86 @@
+"""Daylight EL from a current that is not synchronised with the camera (Terrados et al., §3)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plml.errors import PlmlError
+from plml.extract.difference import find_batches, mean_difference
+from plml.extract.extraction import Estimate, Stretch, single_frame_weights
+from plml.extract.footage import Footage
+from plml.extract.quality import decibels
+from plml.records import Array
+
+MAX_PERIODS = 40  # phase drift spoils longer stacks
+FREQUENCY_LIMIT_DB, TIME_LIMIT_DB = 10, 3  # pixels at or below are dropped
+MIN_OFF_FRAMES = 5  # in a period, for the variance to be taken in each
+
+
+def frequency_domain(footage: Footage, stretch: Stretch) -> Estimate:
+    """The amplitude at f, and at its odd harmonics for a square wave, scaled to on less off.
+
+    SNR = 10 log₁₀(peak² / variance of the spectrum in [f/2, 2f] without f).
+    """
+    indices, levels, frequency = _whole_periods(stretch)
+    count, baseline = len(indices), _baseline(len(indices), frequency)
+    harmonics = np.arange(frequency, 0.5001, 2 * frequency)[: 1 if stretch.waveform.shape == "sine" else 5]
+    bins = np.arange(count // 2 + 1) / count
+    band = bins[(bins >= frequency / 2) & (bins <= 2 * frequency) & (np.abs(bins - frequency) > 0.5 / count)]
+    waves = np.exp(-2j * np.pi * np.outer([*harmonics, *band], np.arange(count))) / count
+    waves = _less(waves, baseline)
+    parts = footage.sums(indices, np.vstack([waves.real, waves.imag]))
+    amplitudes = np.hypot(parts[: len(waves)], parts[len(waves) :])
+    unit = np.abs(waves[: len(harmonics)] @ levels)  # the amplitudes of a wave from 0 to 1
+    image = np.tensordot(unit / (unit @ unit), amplitudes[: len(harmonics)], 1).astype(np.float32)
+    snr_db = decibels(amplitudes[0], amplitudes[len(harmonics) :].var(axis=0))
+    estimate = _on_less_off(footage, indices, levels, baseline)
+    return replace(estimate, image=image * (snr_db > FREQUENCY_LIMIT_DB), snr_db=snr_db)
+
+
+def time_domain(footage: Footage, stretch: Stretch) -> Estimate:
+    """Mean on less mean off. SNR = 10 log₁₀(difference² / variance of the off frames)."""
+    indices, levels, frequency = _whole_periods(stretch)
+    if stretch.waveform.shape == "sine":
+        raise PlmlError("the time domain needs a square wave, and this is a sine; use --method frequency")
+    baseline = _baseline(len(indices), frequency)
+    estimate = _on_less_off(footage, indices, levels, baseline)
+    pauses = [batch for batch in find_batches(levels) if levels[batch[0]] < 0.5]
+    if np.median([len(pause) for pause in pauses]) >= MIN_OFF_FRAMES:
+        pauses = [pause for pause in pauses if len(pause) >= MIN_OFF_FRAMES]
+        variance = sum(footage.scatter(indices[pause]) / (len(pause) - 1) for pause in pauses) / len(pauses)
+    else:
+        off = np.concatenate(pauses)
+        slow = np.linalg.qr(baseline[off])[0][:, 1:]
+        drift = np.sum(footage.sums(indices[off], slow.T) ** 2, axis=0)
+        variance = (footage.scatter(indices[off]) - drift) / max(len(off) - baseline.shape[1], 1)
+    snr_db = decibels(estimate.image, np.asarray(variance))
+    return replace(estimate, image=estimate.image * (snr_db > TIME_LIMIT_DB), snr_db=snr_db)
+
+
+def _whole_periods(stretch: Stretch) -> tuple[Array, Array, float]:
+    frequency = stretch.waveform.frequency
+    if frequency is None:
+        raise PlmlError("no periodic signal of four periods or more found; try --method auto")
+    count = round(min(int(frequency * len(stretch.indices) + 0.05), MAX_PERIODS) / frequency)
+    return stretch.indices[:count], stretch.waveform.levels[:count], frequency
+
+
+def _baseline(count: int, frequency: float) -> Array:
+    """Orthonormal columns that span a pixel's moving baseline: a slope, and all that is slower than f/2."""
+    time = (np.arange(count) + 0.5) / count
+    cosines = np.cos(np.pi * np.outer(time, np.arange(int(frequency * count) - 1)))
+    return np.linalg.qr(np.column_stack([cosines, time]))[0]
+
+
+def _less(weights: Array, baseline: Array) -> Array:
+    """Weights that act as if each pixel's baseline had been removed first."""
+    return weights - weights @ baseline @ baseline.T
+
+
+def _on_less_off(footage: Footage, indices: Array, levels: Array, baseline: Array) -> Estimate:
+    settled = np.isin(np.arange(len(levels)), np.concatenate(find_batches(levels)))
+    on, off = settled & (levels > 0.5), settled & (levels < 0.5)
+    odd = on & (np.cumsum(on) % 2 == 1)
+    weights = [mean_difference(on, off), mean_difference(odd, on & ~odd), *single_frame_weights(levels)]
+    images = footage.sums(indices, _less(np.array(weights), baseline))
+    return Estimate(images[0], indices, images[1], images[2:])

@@ -1,0 +1,261 @@
+"""A stack of daylight frames to one image, by any of the methods."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import cv2
+import numpy as np
+
+from plml.errors import PlmlError
+from plml.extract import daylight_el, difference, pcc, quality
+from plml.extract.digest import take_digest
+from plml.extract.extraction import Estimate, Stretch
+from plml.extract.footage import Area, Footage, Frames
+from plml.extract.regression import Regression, frames_near_signal
+from plml.extract.signals import MIN_FRAMES, Signals, find_signals
+from plml.extract.waveform import describe, runs, sweeping
+from plml.records import Array, Modality, Value
+
+METHODS = ("auto", "dpl", "lock-in", "batches", "filters", "pcc", "frequency", "time")
+NO_SIGNAL = "no luminescence signal found"
+SEGMENT_FRAMES = 3000  # searched at a time, so that memory does not grow with the recording
+SEGMENT_OVERLAP = 200  # a step at the end of one segment lies inside the next
+MAX_FRAME_PIXELS = 6_000_000  # four times the largest InGaAs sensor; some dozens are in memory at once
+MODULATED_REFERENCE = 0.1  # of the bright cells' signal
+SATURATED_SHARE = 0.01
+
+FrameRange = tuple[int, int]  # the first and the last, counted from 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Which method, on which frames. The defaults find everything from the data."""
+
+    method: str = "auto"
+    frames: FrameRange | None = None
+    high_frames: FrameRange | None = None
+    low_frames: FrameRange | None = None
+    white_reference: tuple[int, int, int, int] | None = None  # left, top, width, height
+    smooth: bool = False
+    align: bool = True
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise PlmlError(f"--method {self.method}: choose from {', '.join(METHODS)}")
+        if (self.high_frames is None) != (self.low_frames is None):
+            raise PlmlError("give both --high-frames and --low-frames, or neither")
+        if self.high_frames and self.method not in ("dpl", "filters"):
+            raise PlmlError("--high-frames and --low-frames need --method dpl")
+        if self.smooth and self.method != "pcc":
+            raise PlmlError("--smooth needs --method pcc")
+        for first, last in filter(None, (self.frames, self.high_frames, self.low_frames)):
+            if not 1 <= first <= last:
+                raise PlmlError(f"frames {first}-{last}: count from 1, and give the first before the last")
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    """The image of a stack, in the frames' own geometry, and how it came about."""
+
+    image: Array  # float32: counts, or ρ for pcc
+    modality: Modality
+    figures: dict[str, Value]
+    used: Array  # indices of the frames that went into the image
+    signal: Array  # (frames,): the modules' mean luminescence in counts; NaN where none was found
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass
+class _Search:
+    """What one pass over the recording found."""
+
+    regression: Regression
+    stretches: list[Stretch] = field(default_factory=list)  # for each string in each segment
+    near_signal: Array | None = None  # the frames around the first signal
+
+
+def extract(frames: Frames, recipe: Recipe | None = None, dark: Array | None = None) -> Extraction:
+    """The luminescence image of a (frames, height, width) array, or of any sequence of frames."""
+    recipe = recipe or Recipe()
+    indices = _indices(recipe.frames or (1, len(frames)), len(frames))
+    footage = _open(frames, indices, recipe, dark)
+    search = _search(footage, indices, regress=recipe.method == "auto" or bool(recipe.white_reference))
+    warnings = []
+    if recipe.white_reference:
+        area = _area(recipe.white_reference, footage.shape)
+        if search.stretches and _is_modulated(search.regression.estimate().image, area):
+            warnings.append("the white reference is itself modulated; choose an area that does not emit")
+        footage.correct_by(area, indices[0])
+    if recipe.method == "auto" and search.stretches:
+        estimate = search.regression.estimate()
+        estimate = replace(estimate, image=_despeckled(estimate.image))
+    elif recipe.method == "auto":
+        estimate = _from_few_frames(footage, indices)
+    else:
+        estimate = _as_published(footage, indices, recipe, search, len(frames))
+        if not search.stretches and not recipe.high_frames and len(indices) >= MIN_FRAMES:
+            warnings.append(f"{NO_SIGNAL}: the image may show only sunlight and noise")
+    return _finish(footage, estimate, recipe.method, search, len(frames), warnings)
+
+
+def extract_windows(
+    frames: Frames, recipe: Recipe, dark: Array | None = None
+) -> Iterator[tuple[FrameRange, Array]]:
+    """The PCC image of each sliding window over the frames that `extract` would correlate."""
+    indices = _indices(recipe.frames or (1, len(frames)), len(frames))
+    footage = _open(frames, indices, recipe, dark)
+    if len(indices) > SEGMENT_FRAMES:
+        indices = _shortened(indices, _search(footage, indices, regress=False))
+    if len(indices) < pcc.WINDOW_FRAMES:
+        raise PlmlError(f"sliding windows need {pcc.WINDOW_FRAMES} frames or more, not {len(indices)}")
+    if recipe.white_reference:
+        footage.correct_by(_area(recipe.white_reference, footage.shape), indices[0])
+    for window in pcc.sliding_windows(indices):
+        yield (window[0] + 1, window[-1] + 1), pcc.correlation(footage, window, recipe.smooth)
+
+
+def _open(frames: Frames, indices: Array, recipe: Recipe, dark: Array | None) -> Footage:
+    if len(indices) < 2:
+        raise PlmlError("one frame is a picture, not a stack; inspect it as it is, or give more frames")
+    height, width = frames[indices[0]].shape
+    if height * width > MAX_FRAME_PIXELS:
+        raise PlmlError(f"frames of {width}×{height} are over the limit of 6 megapixels; scale them down")
+    if dark is not None and dark.shape != (height, width):
+        raise PlmlError(f"the dark frame is {dark.shape[1]}×{dark.shape[0]}, the frames {width}×{height}")
+    return Footage(frames, indices, None if dark is None else dark.astype(np.float32), recipe.align)
+
+
+def _segments(footage: Footage, indices: Array) -> Iterator[tuple[Array, Signals]]:
+    """The segments that hold a signal; the others are dropped as they arrive."""
+    count = max(-(-(len(indices) - SEGMENT_OVERLAP) // (SEGMENT_FRAMES - SEGMENT_OVERLAP)), 1)
+    starts = np.linspace(0, len(indices) - SEGMENT_OVERLAP, count + 1).astype(int)
+    for start, stop in zip(starts, starts[1:] + SEGMENT_OVERLAP, strict=False):
+        if signals := find_signals(take_digest(footage, indices[start:stop])):
+            yield indices[start:stop], signals
+
+
+def _search(footage: Footage, indices: Array, regress: bool) -> _Search:
+    search = _Search(Regression(footage))
+    for segment, signals in _segments(footage, indices):
+        search.stretches += [Stretch(segment, string) for string in signals.strings]
+        if search.near_signal is None:
+            search.near_signal = segment[frames_near_signal(signals)]
+        if regress:
+            search.regression.add(segment, signals)
+    return search
+
+
+def _shortened(indices: Array, search: _Search) -> Array:
+    """All of a short recording, and the first sweep of a long one."""
+    return indices if len(indices) <= SEGMENT_FRAMES or search.near_signal is None else search.near_signal
+
+
+def _as_published(footage: Footage, indices: Array, recipe: Recipe, search: _Search, count: int) -> Estimate:
+    method = recipe.method
+    if recipe.high_frames and recipe.low_frames:
+        every = np.arange(count)
+        high, low = (
+            np.isin(every, _indices(span, count)) for span in (recipe.high_frames, recipe.low_frames)
+        )
+        if (high & low).any():
+            raise PlmlError("--high-frames and --low-frames overlap; choose frames at two currents")
+        return difference.subtract(footage, every, difference.mean_difference(high, low))
+    if method == "filters":
+        raise PlmlError("--method filters needs the view through the other filter; pass --off-band")
+    if method == "pcc":
+        indices = _shortened(indices, search)
+        return Estimate(pcc.correlation(footage, indices, recipe.smooth), indices)
+
+    whole = method in ("lock-in", "batches") and len(indices) > SEGMENT_FRAMES
+    found = search.stretches and not whole
+    stretch = search.stretches[0] if found else Stretch(indices, describe(footage.means(indices)))
+    levels, shape = stretch.waveform.levels, stretch.waveform.shape
+    if method == "frequency":
+        return daylight_el.frequency_domain(footage, stretch)
+    if method == "time":
+        return daylight_el.time_domain(footage, stretch)
+    warnings = []
+    if method == "lock-in" or shape == "alternating":
+        weights = difference.lock_in_weights(levels)
+        if found and shape != "alternating":
+            warnings.append(f"the frames do not alternate (found: {shape}); try --method auto")
+    else:
+        weights = difference.batch_weights(levels, nearest=shape == "sweep")
+        if method == "batches" and min(map(len, difference.find_batches(levels))) < difference.MIN_BATCH:
+            warnings.append(f"a batch has fewer than {difference.MIN_BATCH} frames")
+    return replace(difference.subtract(footage, stretch.indices, weights), warnings=tuple(warnings))
+
+
+def _from_few_frames(footage: Footage, indices: Array) -> Estimate:
+    """Too few frames to fit the sunlight: bright less dim, if that is more than sunlight and noise."""
+    means = footage.means(indices) if len(indices) < MIN_FRAMES else np.zeros(1)
+    if np.ptp(means):
+        high = means > (means.min() + means.max()) / 2
+        estimate = difference.subtract(footage, indices, difference.mean_difference(high, ~high))
+        image, lit = estimate.image, footage.sums(indices, high[None] * 1.0)[0]
+        unlit = image - np.polyval(np.polyfit(lit.ravel(), image.ravel(), 1), lit) if np.ptp(lit) else image
+        if cv2.blur(unlit, (5, 5)).std() > 0.3 * unlit.std() or image.mean() > 0.2 * lit.mean():
+            return replace(estimate, warnings=("too few frames to correct for changing sunlight",))
+    raise PlmlError(
+        f"{NO_SIGNAL} in {len(indices)} frames; record while the current sweeps or is switched, "
+        "or choose frames with --method dpl --high-frames --low-frames"
+    )
+
+
+def _finish(
+    footage: Footage, estimate: Estimate, method: str, search: _Search, count: int, warnings: list[str]
+) -> Extraction:
+    saturated = footage.saturated
+    image = np.where(saturated, 0, estimate.image).astype(np.float32)
+    lit = quality.emitting(image)
+    figures: dict[str, Value] = {"method": method, "frames_used": len(estimate.used)}
+    signal = np.full(count, np.nan)
+    swept = np.zeros(count, bool)
+    for stretch in search.stretches:
+        signal[stretch.indices] = np.fmax(signal[stretch.indices], stretch.waveform.levels)
+        if stretch.waveform.shape == "sweep":
+            swept[stretch.indices] |= sweeping(stretch.waveform.levels)
+    if search.stretches:
+        waveform = search.stretches[0].waveform
+        figures["modulation"] = waveform.shape
+        figures["period_frames"] = waveform.frequency and 1 / waveform.frequency
+        figures["sweeps"] = len(runs(swept)) or None
+        figures["strings"] = search.regression.string_count or None
+    if method != "pcc":
+        figures |= quality.figures(replace(estimate, image=image), lit)
+        signal *= image[lit].mean() if lit.any() else 0
+    snr = figures.get("snr_avg")
+    if isinstance(snr, float) and snr < quality.MIN_SNR:
+        warnings.append(
+            f"SNR_AVG is {snr:.1f}, under {quality.MIN_SNR}: too noisy to rely on; use more frames"
+        )
+    if saturated.mean() > SATURATED_SHARE:
+        warnings.append(
+            f"{saturated.mean():.0%} of the pixels saturate and were set to 0; shorten the exposure"
+        )
+    modality: Modality = "pcc" if method == "pcc" else "dpl"
+    return Extraction(image, modality, figures, estimate.used, signal, (*warnings, *estimate.warnings))
+
+
+def _despeckled(image: Array) -> Array:
+    """Without lone pixels that lie further from their neighbours than the whole range of the image."""
+    median = cv2.medianBlur(image, 3)
+    apart = np.abs(image - median)
+    return np.where(apart > max(np.percentile(median, 99.5), 10 * np.median(apart)), median, image)
+
+
+def _is_modulated(image: Array, area: Area) -> bool:
+    return bool(image[area].mean() > MODULATED_REFERENCE * np.percentile(image, 99))
+
+
+def _indices(span: FrameRange, count: int) -> Array:
+    if span[1] > count:
+        raise PlmlError(f"has {count} frames, so frames {span[0]}-{span[1]} cannot be used")
+    return np.arange(span[0] - 1, span[1])
+
+
+def _area(box: tuple[int, int, int, int], shape: tuple[int, int]) -> Area:
+    left, top, width, height = box
+    if not (0 <= left < left + width <= shape[1] and 0 <= top < top + height <= shape[0]):
+        raise PlmlError(f"the white reference {box} does not lie within the {shape[1]}×{shape[0]} frames")
+    return np.s_[top : top + height, left : left + width]

@@ -1,0 +1,136 @@
+"""The drift-proof method: each pixel regressed on the strings' signals, the sunlight and the shake.
+
+The result is linear in brightness: the counts between a string's low and high level.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from plml.extract.extraction import Estimate, single_frame_weights
+from plml.extract.footage import Footage
+from plml.extract.shadows import as_shadow
+from plml.extract.signals import Signals
+from plml.extract.waveform import sweeping
+from plml.records import Array
+
+RESTING_FRAMES = 300  # kept on each side of a sweep; more would add drift and take away little noise
+SAME_PICTURE = 0.7  # correlation between two images of one string
+MAX_NOISE_COST = 1.5  # how much a set of regressors may raise the image's variance
+# Ridge penalties on the shake: the noise's variance over that of what alignment leaves behind.
+WHOLE_PIXEL_PENALTY, INTERPOLATED_PENALTY = 0.01, 0.1
+
+
+@dataclass
+class _String:
+    images: Array  # the image, and E₁ − E₂
+    precision: float  # 1 / variance, for a frame noise of 1
+
+
+class Regression:
+    """Collects the stretches of one recording into one image."""
+
+    def __init__(self, footage: Footage) -> None:
+        self._footage = footage
+        self._strings: list[_String] = []
+        self._used: list[Array] = []
+        self._single: Array | None = None
+
+    @property
+    def string_count(self) -> int:
+        return len(self._strings)
+
+    def add(self, indices: Array, signals: Signals) -> None:
+        used = frames_near_signal(signals)
+        indices, count = indices[used], len(signals.strings)
+        levels = np.column_stack([string.levels[used] for string in signals.strings])
+        light = np.column_stack([np.ones(len(indices)), signals.sunlight[used]])
+        columns = np.hstack([levels, light / np.maximum(np.linalg.norm(light, axis=0), 1e-30)])
+        shake = self._footage.shake(indices)
+        solver = _solver(columns, shake, WHOLE_PIXEL_PENALTY)
+        interpolate = _variance(solver) > MAX_NOISE_COST * _variance(_solver(columns, shake[:, :0], 0))
+        penalty = INTERPOLATED_PENALTY if interpolate else WHOLE_PIXEL_PENALTY
+        solver = _solver(columns, shake, penalty)
+        # Shadows that pass as slowly as a sweep are costly to fit in each pixel. Then fit the sun alone,
+        # and take from the full fit only its smooth correction.
+        sun_only = _solver(columns[:, : count + 2], shake, penalty)
+        shadows = _variance(solver) > MAX_NOISE_COST * _variance(sun_only)
+        weights = sun_only[:count] if shadows else solver[:count]
+
+        # The quality figures compare frames that are levelled by the same fit.
+        design = np.hstack([columns, shake])
+        halves = weights * np.random.default_rng(0).choice([-1, 1], len(indices))  # never in step with a wave
+        halves -= halves @ design @ solver
+        halves *= np.sqrt(2 * np.sum(weights**2, axis=1) / np.sum(halves**2, axis=1))[:, None]
+        single = single_frame_weights(levels[:, 0])
+        single -= single @ design[:, count:] @ solver[count:]
+        rows = [
+            light[:, 0] / len(indices),
+            single,
+            weights,
+            halves,
+            solver[: count * shadows] - weights[: count * shadows],
+        ]
+        sums = self._footage.sums(indices, np.vstack(rows), interpolate)
+        (lit,), singles, images, noises, corrections = np.split(sums, np.cumsum([1, 2, count, count]))
+        for index, image in enumerate(images):
+            if shadows:
+                image = image + as_shadow(corrections[index], lit)
+            if not signals.sure_of_zero:
+                image = _lifted(image, lit)
+            self._merge(
+                _String(np.array([image, noises[index]], np.float32), 1 / np.sum(weights[index] ** 2))
+            )
+        self._single = singles if self._single is None else self._single
+        self._used.append(indices)
+
+    def estimate(self) -> Estimate:
+        """Each pixel from the string that lights it."""
+        owner = np.argmax([_blurred(string.images[0]) for string in self._strings], axis=0)
+        images = np.array([string.images for string in self._strings])
+        image, halves = np.take_along_axis(images, owner[None, None], axis=0)[0]
+        single = None if self._single is None else self._single * (owner == 0)
+        return Estimate(image, np.unique(np.concatenate(self._used)), halves, single)
+
+    def _merge(self, new: _String) -> None:
+        """Average with an earlier sweep of the same string, in the scale of the larger sweep."""
+        for old in self._strings:
+            before, now = _blurred(old.images[0]).ravel(), _blurred(new.images[0]).ravel()
+            if before @ now > SAME_PICTURE * np.linalg.norm(before) * np.linalg.norm(now):
+                ratio = float(before @ now / (before @ before))
+                precision = old.precision + new.precision * ratio**2
+                mean = (old.precision * old.images + new.precision * ratio * new.images) / precision
+                old.images = (mean * max(ratio, 1)).astype(np.float32)
+                old.precision = precision / max(ratio, 1) ** 2
+                return
+        self._strings.append(new)
+
+
+def frames_near_signal(signals: Signals) -> Array:
+    """Which frames are worth reading again: all of a wave, and a sweep with the rest around it."""
+    if any(string.shape != "sweep" for string in signals.strings):
+        return np.ones(len(signals.sunlight), bool)
+    within = np.any([sweeping(string.levels) for string in signals.strings], axis=0)
+    return cv2.dilate(within[None].astype(np.uint8), np.ones((1, 2 * RESTING_FRAMES + 1), np.uint8))[0] > 0
+
+
+def _solver(columns: Array, shake: Array, penalty: float) -> Array:
+    """The weights of the frames in each coefficient, for the columns and then for the shake."""
+    design = np.hstack([columns, shake])
+    penalties = np.repeat([0, penalty], [columns.shape[1], shake.shape[1]])
+    return np.linalg.pinv(design.T @ design + np.diag(penalties), hermitian=True) @ design.T
+
+
+def _variance(solver: Array) -> float:
+    return float(np.sum(solver[0] ** 2))
+
+
+def _lifted(image: Array, lit: Array) -> Array:
+    """With as much of the sunlit picture added as keeps the gaps between the cells from being negative."""
+    lowest = np.percentile(cv2.GaussianBlur(image, (0, 0), 0.7), 0.2)
+    return image - min(lowest, 0) * lit / lit.mean()
+
+
+def _blurred(image: Array) -> Array:
+    return cv2.GaussianBlur(image, (0, 0), 2)

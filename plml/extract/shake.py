@@ -1,0 +1,108 @@
+"""How far each frame of a recording has moved against a template frame."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from plml.records import Array
+
+REACH = 0.08  # of the shorter side: the largest shift that is looked for
+MIN_SIDE = 32
+BAND_SIGMAS_PX = (1.2, 4.0)  # finer detail is aliased; coarser is where shadows and luminescence lie
+MIN_EXPLAINED = 0.25  # of the difference between frames; if shifts explain less, the camera stood still
+SENSOR_PATTERN = 0.2  # its strength against that of the scene's edges
+_DERIVATIVE = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
+
+
+class Tracker:
+    """Whole pixels from the row and column profiles, then the rest by one Lucas-Kanade step."""
+
+    def __init__(self, template: Array) -> None:
+        height, width = template.shape
+        self._reach = reach = max(3, round(REACH * min(height, width)))
+        self._inner = np.s_[reach:-reach, reach:-reach]
+        self._profiles = [profile[reach:-reach] for profile in _profiles(template)]
+        self._detail = detail = _band_pass(template)
+        along_x, along_y = cv2.filter2D(detail, -1, _DERIVATIVE), cv2.filter2D(detail, -1, _DERIVATIVE.T)
+        y, x = np.ogrid[:height, :width]
+        turned = along_x * (y - (height - 1) / 2) - along_y * (x - (width - 1) / 2)
+        model = np.array([part[self._inner] for part in (-along_x, -along_y, turned, detail)], np.float32)
+        taper = np.outer(*(np.minimum(5 * np.hanning(side), 1) for side in model.shape[1:]))
+        flat, weighted = model.reshape(4, -1).astype(float), (model * taper).reshape(4, -1)
+        solver = (np.linalg.pinv(weighted @ flat.T) @ weighted).reshape(model.shape)
+        # Filtering the solver once saves filtering every frame.
+        solver = np.array([_band_pass(row) for row in solver]).reshape(4, -1)
+        self._solver = (solver - solver.mean(axis=1, keepdims=True)).astype(np.float32)
+
+    def measure(self, frame: Array) -> Array:
+        """The scene's shift in x and y (pixels), its turn (radians) and its brightness against the template."""
+        reach, (height, width) = self._reach, frame.shape
+        matches = [
+            cv2.matchTemplate(profile, own, cv2.TM_CCOEFF_NORMED)
+            for profile, own in zip(_profiles(frame), self._profiles, strict=True)
+        ]
+        shift = np.argmax(matches, axis=1).ravel() - float(reach)
+        for _ in range(3):
+            dx, dy = whole = np.rint(shift).clip(-reach, reach).astype(int)
+            window = frame[reach + dy : height - reach + dy, reach + dx : width - reach + dx]
+            *move, gain = self._solver @ window.ravel()
+            rest = np.divide(move, gain) if gain > 0 else np.zeros(3)
+            shift = whole + rest[:2].clip(-2, 2)
+            if np.abs(rest[:2]).max() < 0.6:
+                break
+        return np.array([*shift, rest[2], gain])
+
+    def sees_shake(self, frames: Sequence[Array]) -> bool:
+        """Whether moving these frames back brings them closer to the template."""
+        before = sum(self._mismatch(frame) for frame in frames)
+        after = sum(self._mismatch(move_back(frame, self.measure(frame))) for frame in frames)
+        return after < (1 - MIN_EXPLAINED) * before
+
+    def _mismatch(self, frame: Array) -> float:
+        detail, own = _band_pass(frame)[self._inner].ravel(), self._detail[self._inner].ravel()
+        rest = detail - own * (detail @ own) / max(own @ own, 1e-30)
+        return float(rest @ rest)
+
+
+def find_tracker(probes: Sequence[Array]) -> Tracker | None:
+    """A tracker for the recording that these frames sample; None if the camera stood still."""
+    if min(probes[0].shape) < MIN_SIDE:
+        return None
+    tracker = Tracker(probes[len(probes) // 2])
+    return tracker if tracker.sees_shake(probes) else None
+
+
+def move_back(frame: Array, motion: Array) -> Array:
+    """Undo a shift and turn, as `Tracker.measure` gives them, by interpolation."""
+    height, width = frame.shape
+    matrix = cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), -np.degrees(motion[2]), 1)
+    matrix[:, 2] += motion[:2]
+    flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(frame, matrix, (width, height), flags=flags, borderMode=cv2.BORDER_REPLICATE)
+
+
+def shake_regressors(motion: Array) -> Array:
+    """Time courses, (frames, n), for what is left of the shake after frames are shifted by whole pixels.
+
+    Fitting them in each pixel neither blurs the image nor needs to know how lens and sensor sample an edge.
+    They are terms in the remaining fraction, and a mark for each place that the scene took on the sensor.
+    """
+    shifts, turn, gain = motion[:, :2], motion[:, 2], motion[:, 3:]
+    whole = np.rint(shifts)
+    in_x, in_y = (np.column_stack([f**0, f, f**2, np.abs(f)]) for f in (shifts - whole).T)
+    fractions = (in_x[:, :, None] * in_y[:, None]).reshape(len(shifts), -1)[:, 1:]
+    places, place = np.unique(whole, axis=0, return_inverse=True)
+    on_sensor = SENSOR_PATTERN * np.eye(len(places))[place.ravel()]
+    return np.column_stack([fractions, 100 * turn, on_sensor]) * gain  # 100 px from the axis
+
+
+def _band_pass(pixels: Array) -> Array:
+    fine, coarse = (cv2.GaussianBlur(pixels, (0, 0), sigma) for sigma in BAND_SIGMAS_PX)
+    return fine - coarse
+
+
+def _profiles(frame: Array) -> list[Array]:
+    """The slope of the column means and of the row means."""
+    means = (cv2.reduce(frame, axis, cv2.REDUCE_AVG).reshape(-1, 1) for axis in (0, 1))
+    return [cv2.Sobel(profile, -1, 0, 1, ksize=5) for profile in means]

@@ -1,0 +1,178 @@
+"""Tell luminescence from changing sunlight, and strings from each other, in the digest of a recording.
+
+The few principal components of the digest hold both. Sunlight changes the picture by a factor that is
+smooth across the view; luminescence has the edges of modules and cells in it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plml.extract.digest import Digest
+from plml.extract.shadows import smooth_fields
+from plml.extract.waveform import Waveform, describe, find_frequency, is_structured
+from plml.extract.zero_level import Components, settle_zero_level
+from plml.records import Array
+
+MIN_FRAMES = 6
+MIN_SPOTS = 50
+COMPONENTS = 24  # the last of them is taken to be noise
+ABOVE_NOISE = 1.5  # the strongest component of pure noise is about 1.2 times the last
+ROUNDING = 1e-6  # of float32, relative: the noise of a stack that has none
+MAX_ROUGHNESS = 0.035  # RMS detail in a pattern of sunlight; a module that fills the view has over 0.06
+MAX_DARK_LEVEL = 0.7  # of the darker spots: how much of them may be the camera's offset
+MIN_STRENGTH = 0.06  # of the strongest signal; weaker components are its side effects
+CLEAR_OF_SHAKE = 3
+SAME_STRING = 0.9  # correlation between the time courses of two spots
+MIN_STRING = 0.15  # brightness of a further string against the first
+MAX_NEGATIVE = 0.15  # share of a pattern's power; shake leaves as much negative as positive
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What changes in a stretch of a recording."""
+
+    strings: tuple[Waveform, ...]  # the strongest first
+    sunlight: Array  # (frames, n): time courses that are free of luminescence, the sun's own first
+    sure_of_zero: bool
+
+
+def find_signals(digest: Digest) -> Signals | None:
+    """The modulated strings of a digest; None if there is none."""
+    if len(digest.series) < MIN_FRAMES or digest.series.shape[1] < MIN_SPOTS or digest.series.mean() <= 0:
+        return None
+    found = _separate(digest)
+    if found is None:
+        return None
+    found, sure_of_zero = settle_zero_level(found, digest)
+    strings = [describe(_without_sunlight(found.courses @ ray, found.sunlight)) for ray in _rays(found)]
+    return Signals(tuple(strings), found.sunlight, sure_of_zero) if strings else None
+
+
+def _separate(digest: Digest) -> Components | None:
+    mean = digest.series.mean(axis=0, dtype=float)
+    changes = digest.series - mean
+    courses, strengths = _principal_components(changes)
+    floor = ABOVE_NOISE * max(strengths[-1], ROUNDING * np.linalg.norm(mean) * np.sqrt(len(changes)))
+    courses, strengths = courses[:, strengths > floor], strengths[strengths > floor]
+    if not strengths.size:
+        return None
+    patterns = courses.T @ changes / strengths[:, None]  # orthonormal
+    sample = np.s_[:: max(len(changes) // 32, 1)]
+    rest = changes[sample] - courses[sample] * strengths @ patterns
+    rest *= np.sqrt(len(changes) / (len(changes) - len(strengths) - 1))
+
+    fields = smooth_fields(np.argwhere(digest.usable), digest.usable.shape)
+    lit = _sunlit_picture(mean, fields, patterns)
+    detail = _detail(patterns, fields, lit)
+    noise_detail = 2 * np.mean(np.sum(_detail(rest, fields, lit) ** 2, axis=1)) / strengths**2
+    roughness, mixes = np.linalg.eigh(detail @ detail.T - np.diag(noise_detail))
+    smooth = roughness < MAX_ROUGHNESS**2
+    if smooth.all():
+        return None
+    light_patterns = mixes[:, smooth].T @ patterns
+    sunlight = changes @ light_patterns.T
+    rough = courses * strengths @ mixes[:, ~smooth]
+    courses, strengths, _ = np.linalg.svd(rough, full_matrices=False)
+    if digest.shake.size:
+        courses, strengths = _without_shake(courses, strengths, digest.shake)
+    courses = courses[:, _modulations(courses, strengths, sunlight) & (strengths > floor)]
+    if not courses.size:
+        return None
+    loadings = courses.T @ rough @ mixes[:, ~smooth].T @ patterns
+    noise = max(float(rest.std()), ROUNDING * mean.mean())
+    return Components(courses, loadings, sunlight, light_patterns, lit, noise)
+
+
+def _without_shake(courses: Array, strengths: Array, shake: Array) -> tuple[Array, Array]:
+    """The components less those that follow the camera's motion.
+
+    What alignment leaves behind is a ladder of weak components. Any that stand clear of it are kept whole,
+    since a slow drift of the camera can follow a sweep by chance.
+    """
+    clear = np.flatnonzero(strengths[:-1] > CLEAR_OF_SHAKE * strengths[1:])
+    if clear.size:
+        return courses[:, : clear[-1] + 1], strengths[: clear[-1] + 1]
+    fitted = shake @ np.linalg.lstsq(shake, courses, rcond=None)[0]
+    explained, mixes = np.linalg.eigh(courses.T @ fitted)
+    free = mixes[:, explained < (1 + min(shake.shape[1] / len(shake), 0.8)) / 2]  # halfway from chance to all
+    turn, strengths, _ = np.linalg.svd(free.T * strengths, full_matrices=False)
+    return courses @ free @ turn, strengths
+
+
+def _principal_components(changes: Array) -> tuple[Array, Array]:
+    """Orthonormal time courses and their strengths, by power iteration from a fixed random start."""
+    count = min(COMPONENTS, min(changes.shape) // 2)
+    basis = np.random.default_rng(0).standard_normal((len(changes), min(count + 8, len(changes))))
+    for _ in range(3):
+        basis = np.linalg.qr(changes @ np.linalg.qr(changes.T @ basis)[0])[0]
+    turn, strengths, _ = np.linalg.svd(basis.T @ changes, full_matrices=False)
+    return basis @ turn[:, :count], strengths[:count]
+
+
+def _sunlit_picture(mean: Array, fields: Array, patterns: Array) -> Array:
+    """The mean picture less the camera's offset, which is the one that leaves the smoothest pattern."""
+
+    def lit(offset: float) -> Array:
+        return np.maximum(mean - offset, 0.02 * mean.max())
+
+    def roughness(offset: float) -> float:
+        detail = _detail(patterns, fields, lit(offset))
+        return np.linalg.eigvalsh(detail @ detail.T)[0]
+
+    limit = MAX_DARK_LEVEL * max(np.percentile(mean, 5), 0)
+    offset = limit / 2
+    for step in limit / 2 ** np.arange(2, 9):
+        offset = min(offset - step, offset + step, key=roughness)
+    return lit(offset)
+
+
+def _detail(patterns: Array, fields: Array, lit: Array) -> Array:
+    """What is left of each pattern when any smooth multiple of the sunlit picture is taken away."""
+    shadows = fields * lit[:, None]
+    return patterns - patterns @ shadows @ np.linalg.pinv(shadows.T @ shadows, hermitian=True) @ shadows.T
+
+
+def _modulations(courses: Array, strengths: Array, sunlight: Array) -> Array:
+    """Which components could be luminescence."""
+    kept = np.array([is_structured(course) for course in courses.T], bool)
+    if sunlight.size and len(courses) > 4 * MIN_FRAMES:
+        # A camera that is not quite linear echoes the sunlight faintly, in a pattern with edges.
+        sun, swing, _ = np.linalg.svd(sunlight, full_matrices=False)
+        powers = np.linalg.qr(np.vander(sun[:, 0], 4))[0]
+        kept &= (np.sum((powers.T @ courses) ** 2, axis=0) < 0.97) | (strengths > 0.1 * swing[0])
+    periodic = np.array([find_frequency(course) is not None for course in courses.T], bool)
+    kept &= strengths > MIN_STRENGTH * strengths[kept].max(initial=0)
+    return kept & periodic if kept.any() and periodic[kept.argmax()] else kept
+
+
+def _rays(found: Components) -> list[Array]:
+    """For each string, the mix of components that is its time course.
+
+    Each spot belongs to one string, so the spots' loadings lie along one ray from zero for each.
+    """
+    loadings = found.loadings
+    directions = loadings / np.maximum(np.linalg.norm(loadings, axis=0), 1e-30)
+    least = max(MIN_STRING * np.percentile(np.linalg.norm(loadings, axis=0), 99.5), 4 * found.noise)
+    rays = np.zeros((0, len(loadings)))
+    for _ in loadings:
+        unexplained = np.linalg.norm(loadings - np.linalg.pinv(rays) @ rays @ loadings, axis=0)
+        seed = np.argsort(unexplained)[-1 - len(unexplained) // 200]
+        if unexplained[seed] < least:
+            break
+        ray = loadings[:, directions[:, seed] @ directions > SAME_STRING].sum(axis=1)
+        ray /= np.linalg.norm(ray)
+        if np.any(np.abs(rays @ ray) > SAME_STRING):
+            break
+        rays = np.vstack([rays, ray])
+    pictures = np.linalg.pinv(rays.T) @ loadings
+    negative = np.sum(pictures.clip(max=0) ** 2, axis=1) / np.sum(pictures**2, axis=1)
+    return list(rays[negative < MAX_NEGATIVE])
+
+
+def _without_sunlight(course: Array, sunlight: Array) -> Array:
+    """A fast modulation has nothing in common with the sunlight, so whatever it shares has leaked in."""
+    frequency = find_frequency(course)
+    if frequency is None or frequency * len(course) < 10:
+        return course
+    return course - sunlight @ np.linalg.lstsq(sunlight, course, rcond=None)[0]
