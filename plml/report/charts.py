@@ -52,16 +52,16 @@ class Trace:
     cap: str
 
 
-def lay_out(chart: Chart) -> tuple[Axis, Axis, list[Trace]]:
-    """The x axis, the y axis and a trace for each series that has a finite point."""
+def lay_out(chart: Chart, y_span: tuple[float, ...] = ()) -> tuple[Axis, Axis, list[Trace]]:
+    """The x axis, a y axis that also holds `y_span`, and a trace for each series with a finite point."""
     drawn = [(series, points) for series in chart.series if len(points := _points(series))]
     everything = np.concatenate([points for _, points in drawn] or [np.zeros((1, 2))])
     low, high = everything.min(axis=0), everything.max(axis=0)
     if any(series.style == "bars" for series, _ in drawn):
-        low[1], high[1] = min(low[1], 0), max(high[1], 0)
+        y_span = (*y_span, 0)
     whole = bool((everything[:, 0] % 1 == 0).all())
     x = Axis(round_ticks(low[0], high[0], min_step=whole), LEFT, RIGHT)
-    y = Axis(round_ticks(low[1], high[1]), BOTTOM, TOP)
+    y = Axis(round_ticks(min((low[1], *y_span)), max((high[1], *y_span))), BOTTOM, TOP)
     return x, y, [_trace(*pair, x, y, *stroke) for pair, stroke in zip(drawn, cycle(_STROKES))]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from itertools import cycle
 
 import numpy as np
@@ -15,9 +16,9 @@ _COLOURS = {
     "pid": "#cc79a7",
     "corrosion": "#00b386",
     "defect": "#f0e442",
-    "finger": "#c4ccd4",
+    "finger": "#b3a2f5",
 }
-_FURTHER_COLOURS = ("#ff7f50", "#a393eb", "#7fe5e0", "#b5d96b", "#d9b38c")
+_FURTHER_COLOURS = ("#ff7f50", "#7fe5e0", "#b5d96b", "#d9b38c")
 
 LABELS = {
     "none": "No action",
@@ -41,6 +42,7 @@ _UNITS = {"_k": "K", "_c": "°C", "_a": "A", "_mv": "mV", "_w_m2": "W/m²", "_hz
 _SYMBOLS = {"delta_t": "ΔT", "snr": "SNR", "pid": "PID"}
 
 
+@cache
 def label(name: str) -> str:
     """A column, class or action in words: cell_delta_t_k is "Cell ΔT, K"."""
     if name in LABELS:

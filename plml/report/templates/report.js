@@ -59,7 +59,9 @@ let drawings = 0;
 
 const titleOf = (row) => `${row[at.image]}, module ${row[at.module]}`;
 const linkTo = (rank) => make("a", { href: `#module-${rank + 1}` }, titleOf(rows[rank]));
-const placeOf = (row) => [row[at.site], row[at.string], row[at.position]].filter((part) => part !== null).join(" / ");
+const joined = (...texts) => texts.filter((text) => text !== null && text !== "").join(" / ");
+const stringOf = (row) => joined(row[at.site], row[at.string]);
+const placeOf = (row) => joined(stringOf(row), row[at.position]);
 
 function badge(row) {
   const action = actions[row[at.action]];
@@ -79,7 +81,7 @@ const orders = {
 };
 
 function applyFilters() {
-  const { search, action, finding, order } = Object.fromEntries(new FormData(form));
+  const { search, action, finding, string, order } = Object.fromEntries(new FormData(form));
   const words = search.toLowerCase().split(/\s+/).filter(Boolean);
   const hasWords = (row) => {
     const text = [row[at.image], row[at.site], row[at.string], row[at.serial], row[at.reason]].join(" ").toLowerCase();
@@ -88,6 +90,7 @@ function applyFilters() {
   const passes = (row) =>
     (!action || actions[row[at.action]] === action) &&
     (!finding || row[at.findings].includes(finding)) &&
+    (!string || stringOf(row) === string) &&
     (!words.length || hasWords(row));
   shown = [...rows.keys()].filter((rank) => passes(rows[rank])).sort(orders[order]);
   first = 0;
@@ -135,13 +138,8 @@ function turnPage(step) {
 const dialog = $("#module");
 let current = -1;
 
-function formatted(value) {
-  if (value === null) return "not measured";
-  if (typeof value !== "number" || Number.isInteger(value)) return String(value);
-  return value.toFixed(Math.abs(value) < 10 ? 2 : 1);
-}
-
-const facts = (entries) => entries.flatMap(([name, text]) => [make("dt", {}, label(name)), make("dd", {}, text)]);
+const facts = (entries) =>
+  entries.flatMap(([name, text]) => [make("dt", {}, label(name)), make("dd", {}, text ?? "not measured")]);
 
 async function openModule(rank) {
   if (!rows[rank]) return;
@@ -178,6 +176,7 @@ function layerButtons(stage, detail) {
     button.onclick = () => {
       press(button);
       stage.classList.toggle("bare", !marks);
+      stage.classList.toggle("mapped", Boolean(source));
       overlay.hidden = !source;
       if (source) Object.assign(overlay, { src: source, style: `filter: url(#${filter})` });
     };
@@ -218,15 +217,16 @@ function drawTile(picture, row, col, down, across) {
   tile.getContext("2d").drawImage(picture, col * width, row * height, width, height, 0, 0, width, height);
 }
 
-// A class's flag is not listed on its own: it stands beside the probability.
+// The probability of each class first, with its flag; then the other measurements.
 function scoresOf(cells, index) {
-  const value = (name) => cells[name]?.[index];
-  const text = (name) => {
-    if (name === "review") return value(name) ? "yes" : "no";
-    const found = name.startsWith("p_") && value(name.slice(2));
-    return formatted(value(name)) + (found ? " (found)" : "");
-  };
-  return Object.keys(cells).filter((name) => !(`p_${name}` in cells)).map((name) => [name, text(name)]);
+  const value = (name) => cells[name][index];
+  const columns = Object.keys(cells);
+  const classes = columns.filter((name) => columns.includes(`p_${name}`));
+  const others = columns.filter((name) => !classes.includes(name) && !classes.includes(name.replace(/^p_/, "")));
+  const probability = (name) =>
+    value(`p_${name}`) === null ? null : `${Math.round(100 * value(`p_${name}`))}%${value(name) ? ", found" : ""}`;
+  const measurement = (name) => (name === "review" ? ["no", "yes"][value(name)] : value(name));
+  return [...classes.map((name) => [name, probability(name)]), ...others.map((name) => [name, measurement(name)])];
 }
 
 function stepModule(step) {
