@@ -219,7 +219,7 @@ def _with_view(
 ) -> ModuleResult:
     """Add the rectified picture, on a scale that starts just below the sound modules round it."""
     view = _view(pixels, module.grid.corners)
-    low = float(min(level - min_step, np.percentile(view, 10)))
-    high = float(max(low + MIN_VIEW_SPAN_K * min_step / MIN_STEP_K, view.max()))
+    low = float(min(level - min_step, np.percentile(view, 5)))
+    high = float(max(low + MIN_VIEW_SPAN_K * min_step / MIN_STEP_K, np.percentile(view, 99.3)))
     grey = np.rint(np.clip((view - low) / (high - low), 0, 1) * 255).astype(np.uint8)
     return replace(module, view=grey, view_range=(low, high) if celsius else None)

@@ -79,8 +79,6 @@ class FlipAveraged(nn.Module):
         self.network = network
 
     def forward(self, crops: Tensor) -> Tensor:
-        logits = [
-            self.network(crops.flip(axes) if axes else crops, torch.tensor([index], device=crops.device))
-            for index, axes in enumerate(FLIPS)
-        ]
-        return torch.stack(logits).mean(dim=0)
+        flipped = torch.stack([crops.flip(axes) if axes else crops for axes in FLIPS], dim=1)
+        flips = torch.arange(len(FLIPS)).expand(crops.shape[0], -1)
+        return self.network(flipped.flatten(0, 1), flips.flatten()).view(*flips.shape, -1).mean(dim=1)

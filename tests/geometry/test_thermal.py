@@ -44,6 +44,21 @@ def test_cells_are_counted_where_their_gaps_show(layout, gap_k):
     assert np.abs(grid.corners - CORNERS).max() < 2.5
 
 
+def test_cells_that_stand_out_more_than_their_module_are_not_taken_for_modules():
+    cells = np.full((6, 10), 5.0)
+    cells[:2] += 5
+    [grid] = find_thermal_modules(lab_frame(cells, CORNERS, -1) + np.linspace(0, 7, 320))
+    assert (grid.rows, grid.cols) == (6, 10)
+
+
+def test_the_halves_of_half_cut_modules_are_not_taken_for_modules():
+    face = np.full((100, 60), 45.0)
+    face[49:51] -= 3
+    table = np.pad(np.tile(np.pad(face, 2, constant_values=38), (2, 5)), 40, constant_values=30)
+    noise = np.random.default_rng(0).normal(0, 0.1, table.shape)
+    assert len(find_thermal_modules(cv2.GaussianBlur(table, (0, 0), 0.7) + noise)) == 10
+
+
 def test_a_given_grid_is_turned_to_fit_and_needs_five_pixels_a_cell():
     [near] = find_thermal_modules(lab_frame(np.full((6, 10), 9.0), CORNERS), (10, 6))
     assert (near.rows, near.cols, near.warnings) == (6, 10, ())

@@ -72,6 +72,16 @@ def test_a_picture_gives_a_class_but_no_kelvin(tmp_path):
     assert (module.values.get("delta_t_k"), module.view_range) == (None, None)
 
 
+def test_a_crop_gets_one_class_at_any_bit_depth(tmp_path):
+    crop = np.pad(np.full((38, 22), 150), 1, constant_values=110)
+    crop[:, 15:22] += 20
+    scores = []
+    for pixels in (crop.astype(np.uint8), (crop * 257).astype(np.uint16), (crop / 255).astype(np.float32)):
+        tifffile.imwrite(tmp_path / "a.tif", pixels)
+        scores.append(inspect(tmp_path / "a.tif", modality="ir", kind="module")[0].values)
+    assert scores[0] == scores[1] == scores[2]
+
+
 @pytest.mark.parametrize(
     ("name", "whole", "faults"),
     [

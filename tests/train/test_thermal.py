@@ -10,6 +10,7 @@ from plml.train.config import compose_config  # noqa: E402
 from plml.train.samples import Frame, Sample  # noqa: E402
 from plml.train.thermal import augment_crops, fit_thermal  # noqa: E402
 from plml.train.thermal_network import FLIPS  # noqa: E402
+from plml.train.thermal_optimiser import orthogonalise  # noqa: E402
 
 CLASSES = ("diode", "no_anomaly")
 
@@ -40,3 +41,11 @@ def test_augmentation_tells_truly_how_it_flipped_each_crop():
     for crop, flip in zip(changed, flips, strict=True):
         row, col = divmod(int(crop[None].flip(FLIPS[flip]).argmax()), 24)
         assert max(abs(row - 6), abs(col - 4)) <= 2
+
+
+def test_an_orthogonalised_step_is_about_as_long_in_every_direction():
+    gradient = (
+        torch.randn(16, 144, generator=torch.Generator().manual_seed(0)) * torch.logspace(0, -1, 16)[:, None]
+    )
+    lengths = torch.linalg.svdvals(orthogonalise(gradient))
+    assert 0.6 < lengths.min() <= lengths.max() < 1.3
