@@ -11,7 +11,7 @@ import csv
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -34,16 +34,21 @@ from plml.survey.store import Store
 from plml.survey.tables import write_tables
 
 BASELINE_TILE = 224
+REST = "PID, maps, view, action"
 
 
 class Stages(Counter[str]):
     """Milliseconds a photograph, by stage."""
 
+    def __init__(self, clock: Callable[[], float]) -> None:
+        super().__init__()
+        self._clock = clock
+
     @contextmanager
     def timing(self, stage: str, photographs: int) -> Iterator[None]:
-        start = time.perf_counter()
+        start = self._clock()
         yield
-        self[stage] += (time.perf_counter() - start) * 1000 / photographs
+        self[stage] += (self._clock() - start) * 1000 / photographs
 
     def show(self, title: str) -> None:
         print(f"\n| {title} | ms a photograph |\n|---|---|")
@@ -59,7 +64,8 @@ def baseline(files: list[Path], table: Path) -> Stages:
     torch.set_num_threads(usable_cores())
     network = torchvision.models.resnet18(num_classes=4).eval()
     with table.open("w", newline="") as text, torch.inference_mode():
-        for stages, batch in ((Stages(), files[:1]), (Stages(), files)):
+        for batch in (files[:1], files):  # the first round warms up
+            stages = Stages(time.perf_counter)
             for file in batch:
                 with stages.timing("decode", len(batch)):
                     pixels = cv2.imread(str(file), cv2.IMREAD_GRAYSCALE)
@@ -83,7 +89,8 @@ def plml_stages(files: list[Path], out: Path, count: int, model_name: str | None
     settings = Settings(model=model_name, threads=1)
     model = load_model(cell_model_folder(settings), settings.threads)
     size = (model.spec.preparation.width, model.spec.preparation.height)
-    for stages, batch in ((Stages(), files[:1]), (Stages(), files)):
+    for batch in (files[:1], files):
+        stages = Stages(time.process_time)
         for file in batch:
             with stages.timing("decode", len(batch)):
                 picture = read_source(Source(file.name, file), settings)
@@ -93,15 +100,11 @@ def plml_stages(files: list[Path], out: Path, count: int, model_name: str | None
                 tiles = cut_tiles(located.pixels, grids[0], size)
             with stages.timing("network", len(batch)):
                 model.predict(tiles.reshape(-1, *tiles.shape[2:]))
-            with stages.timing(
-                "PID, maps, view, action", len(batch)
-            ):  # with the three above, taken off below
+            with stages.timing(REST, len(batch)):  # repeats the three stages above
                 result = inspect_picture(picture, file.name, settings)
             with stages.timing("encode for the store", len(batch)):
                 pack(result)
-    stages["PID, maps, view, action"] -= sum(
-        stages[name] for name in ("find the grid", "cut tiles", "network")
-    )
+    stages[REST] -= stages["find the grid"] + stages["cut tiles"] + stages["network"]
     with Store.open(out) as store:
         with stages.timing("tables", count):
             write_tables(store, out)
@@ -124,7 +127,7 @@ def main() -> None:
         theirs = baseline(files[: arguments.baseline], Path(scratch, "baseline.csv"))
         ours = plml_stages(files[:ORIGINALS], out, len(files), arguments.model)
     theirs.show(f"Baseline, on {usable_cores()} cores")
-    ours.show("plml, on one core")
+    ours.show("plml, processor time on one core")
     rate, baseline_rate = len(files) / seconds, 1000 / sum(theirs.values())
     print(f"\nPhotographs a second: baseline {baseline_rate:.2f}, plml {rate:.2f}")
     print(f"plml has {rate / baseline_rate:.1f} times the baseline's throughput")

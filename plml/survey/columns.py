@@ -1,5 +1,6 @@
 """The columns of the three tables, and the rows that a result gives them."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -93,7 +94,7 @@ def _values(result: ImageResult, module: ModuleResult) -> dict[str, Value]:
 def _as_written(value: Value, column: str, kind: type | None) -> Value:
     if value is None or isinstance(value, str):
         return value
-    if not np.isfinite(value):
+    if not math.isfinite(value):
         return None
     return int(value) if kind is int else round(value, _DECIMALS.get(column, DECIMALS)) + 0  # no -0.0
 
@@ -109,7 +110,8 @@ def _cell_values(array: Array | None, kind: type | None, count: int) -> list[Val
 
 
 def _widen(columns: Columns, column: str, kind: type | None) -> None:
-    columns[column] = max(columns.get(column), kind, key=_WIDENING.index)
+    if (known := columns.setdefault(column, kind)) is not kind:
+        columns[column] = max(known, kind, key=_WIDENING.index)
 
 
 def _after(fixed: Mapping[str, type | None], seen: Columns) -> Columns:

@@ -28,6 +28,7 @@ def discover(
     out: Path | None = None,
     skip: Iterable[Path] = (),
     on_sidecar: Callable[[str], object] = lambda name: None,
+    frame_folders: bool = True,
 ) -> Iterator[Input]:
     """Every source under `paths`, in an order that reads each archive from front to back.
 
@@ -36,7 +37,7 @@ def discover(
     """
     paths = [os.fspath(path) for path in paths]
     left_out = {_identity(path) for path in (out, *skip) if path}
-    search = _Search(left_out, on_sidecar)
+    search = _Search(left_out, on_sidecar, frame_folders)
     # A temporary database, so that a million names need no more memory than a hundred.
     with closing(sqlite3.connect("")) as listing:
         listing.execute("CREATE TABLE found (name, path, member, size, stamp, whole UNIQUE)")
@@ -56,11 +57,9 @@ def discover(
 def stamp_path(path: Path) -> tuple[int, str]:
     """The bytes of a file or of the files in a folder, and a stamp of their places, sizes and times."""
     try:
-        files = (
-            sorted(file for file in path.iterdir() if not is_hidden(file.name))
-            if os.path.isdir(path)
-            else [path]
-        )
+        files = [path]
+        if os.path.isdir(path):
+            files = sorted(file for file in path.iterdir() if file.is_file() and not is_hidden(file.name))
         versions = [(os.fspath(file), (status := file.stat()).st_size, status.st_mtime_ns) for file in files]
     except OSError:
         return 0, ""
@@ -76,6 +75,7 @@ def digest(value: object) -> str:
 class _Search:
     left_out: set[Hashable]
     on_sidecar: Callable[[str], object]
+    frame_folders: bool  # whether a folder may be a daylight recording
 
     def argument(self, text: str, alone: bool) -> Iterator[Input]:
         path = _absolute(text)
@@ -101,7 +101,7 @@ class _Search:
         """Named by their path below the pattern's last fixed folder."""
         pattern = os.fspath(Path(pattern).expanduser())
         base = _absolute(Path(*takewhile(lambda part: glob.escape(part) == part, Path(pattern).parts)))
-        matches = sorted(glob.iglob(pattern, recursive=True))  # noqa: PTH207  # Path.glob takes no absolute pattern
+        matches = sorted(glob.iglob(pattern, recursive=True))  # noqa: PTH207
         if not matches:
             raise PlmlError("no file matches this pattern", pattern)
         visited: set[Path] = set()  # `**` matches a folder and everything in it
@@ -143,7 +143,7 @@ class _Search:
         except OSError:
             yield Input(_printable(own_name), folder)
             return
-        if is_heating_series(folder) or is_frame_folder(folder):
+        if is_heating_series(folder) or (self.frame_folders and is_frame_folder(folder)):
             yield _input(own_name, folder)
             names = [name for name in names if is_archive(name) or os.path.isdir(folder / name)]
         above |= {_identity(folder)}

@@ -17,7 +17,7 @@ from typing import Any
 import plml
 from plml.errors import PlmlError
 from plml.survey.discover import stamp_path
-from plml.survey.limits import BYTES_PER_TIMEOUT, START_TIMEOUT_S, TRIES, UNPACKED_BYTES_PER_S
+from plml.survey.limits import BYTES_PER_TIMEOUT, EXIT_TIMEOUT_S, START_TIMEOUT_S, TRIES, UNPACKED_BYTES_PER_S
 from plml.survey.packing import Outcome
 from plml.survey.store import Input
 from plml.survey.worker import Job, listen, send
@@ -47,7 +47,7 @@ class _Child:
         )
         assert self.process.stdin and self.process.stdout
         self._requests = self.process.stdin
-        self._replies = listen(self.process.stdout, on_end=self.process.kill)
+        self._replies = listen(self.process.stdout, on_end=self.process.wait)
 
     def send(self, message: object) -> None:
         with suppress(OSError, ValueError):  # it is dead, as `receive` will say
@@ -60,6 +60,8 @@ class _Child:
             self.kill()
             raise _LostError(f"hung for {timeout_s:.0f} s; if the file is sound, raise --timeout") from None
         if reply is None:
+            with suppress(subprocess.TimeoutExpired):  # let it end by itself, so that its status tells why
+                self.process.wait(EXIT_TIMEOUT_S)
             raise _LostError(_describe_exit(self.kill()))
         return reply
 

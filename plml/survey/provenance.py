@@ -85,7 +85,9 @@ def _model_hashes(folder: Path) -> dict[str, str]:
 
 
 def _content(path: Path) -> str:
-    return _sha256([path]) if path.is_file() else stamp_path(path)[1]
+    if path.is_file():
+        return _sha256([path])
+    return digest(sorted(stamp_path(Path(folder)) for folder, _, _ in os.walk(path)))
 
 
 def _sha256(files: Iterable[Path]) -> str:

@@ -68,7 +68,12 @@ def plan_survey(
 
     info = {"started_at": _now(), "finished_at": None, "paths": [*map(str, paths)]} | describe_run(settings)
     changed = store.run_info().get("fingerprint") not in (None, info["fingerprint"])
-    found = discover(paths, store.folder, [*skip, *named_files(settings)], count_sidecar)
+    crops_or_thermal = (
+        settings.kind == "cell" or settings.modality == "ir"
+    )  # however alike, they are no stack
+    found = discover(
+        paths, store.folder, [*skip, *named_files(settings)], count_sidecar, not crops_or_thermal
+    )
     files = store.begin((_with_corners(source, settings) for source in found), info)
     unused = set(settings.corners) - {EVERY_IMAGE}
     unused.difference_update(store.names())

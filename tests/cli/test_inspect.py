@@ -26,7 +26,9 @@ def folder(tmp_path, monkeypatch, scene):
 
 
 def inspect(*flags):
-    return CliRunner().invoke(app, ["inspect", "in", "--out", "in/out", "--workers", "1", *flags])
+    return CliRunner().invoke(
+        app, ["inspect", "in", "--out", "in/out", "--workers", "1", "--grid", "2x3", *flags]
+    )
 
 
 def rows(name):
@@ -62,7 +64,7 @@ def test_given_corners_are_used_and_the_run_is_tracked(scene, monkeypatch):
     Path("corners.csv").write_text(
         f"image,x0,y0,x1,y1,x2,y2,x3,y3\nrow 1/a.png,{corners}\ntypo.png,{corners}"
     )
-    run = inspect("--corners", "corners.csv", "--grid", "2x3", "--track")
+    run = inspect("--corners", "corners.csv", "--track")
     assert (run.exit_code, "typo.png" in run.stdout) == (0, True)
     assert float(rows("modules.csv")[0]["x2"]) == pytest.approx(scene.grids[0].corners[2, 0], abs=5)
     ((_, params, metrics),) = logged

@@ -53,6 +53,7 @@ def test_sidecars_and_hidden_files_are_passed_over_but_matrices_are_not():
         "LICENSE.hobbs": "MIT",
         "notes.txt": "cloudy",
         "current.csv": "time_s,current_a\n" + "0.1,8.2\n" * 99,
+        "cells.csv": "image,module,row,col\n" + ("a.jpg" + ",1" * 24 + "\n") * 60,
         "a.jpg.xmp": "<x/>",
         "Thumbs.db": b"\xd0\xcf\x11\xe0",
     }
@@ -151,6 +152,7 @@ def test_recording_is_one_source_and_numbered_photographs_are_many():
     write_files(Path("heating"), {"0s.txt": MATRIX, "10s.txt": MATRIX})
     assert names(".") == ["frames", "heating", *(f"photos/{i}.png" for i in range(10))]
     assert names("frames") == ["frames"]
+    assert len(names("frames/*")) == len(names("frames", frame_folders=False)) == 10
 
 
 @pytest.mark.parametrize(

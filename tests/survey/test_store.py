@@ -1,6 +1,8 @@
+import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from plml.errors import PlmlError
 from plml.records import ImageResult
 from plml.survey.packing import Outcome, pack
 from plml.survey.store import FORMAT_VERSION, STORE_FILE, Store
+from plml.survey.tables import write_tables
 from tests.survey.builders import fill, made_up_module
 
 MODULE = made_up_module(p_crack=np.array([[0.1, 0.4, 0.9], [np.nan, 0, 1]]), mode=np.full((2, 3), "B"))
@@ -85,3 +88,15 @@ def test_folder_without_a_store_says_so(tmp_path):
     with pytest.raises(PlmlError, match="--out folder"), Store.open(tmp_path):
         pass
     assert not list(tmp_path.iterdir())
+
+
+def test_store_of_format_1_still_opens(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("store-format-1"), tmp_path / "old")
+    with Store.open(folder) as store:
+        (cracked,), (thermal,) = (result.modules for result in store.results(with_pictures=True))
+        assert list(store.errors()) == [("c.jpg", "the file is empty")]
+        assert store.source("t.zip/b.jpg").member == "b.jpg"
+        assert write_tables(store, folder).cells == 6
+    assert (cracked.values["n_crack"], cracked.values["string"]) == (3, "S7")
+    assert (cracked.cells["crack_mode"][0, 2], cracked.view.shape) == ("B", (40, 60))
+    assert (thermal.values["thermal_class"], thermal.view_range) == ("diode", (20, 45))
