@@ -114,7 +114,8 @@ def _choose(image: Array, quads: list[Quad]) -> list[Quad]:
     low, high = corners.min(axis=1), corners.max(axis=1)
     shaped = (elongation(corners) >= MODULE_ELONGATION[0]) & (elongation(corners) <= MODULE_ELONGATION[1])
     shaped |= [_is_oblique(quad) for quad in corners]
-    weights = np.array([quad.votes for quad in quads]) * areas * np.where(shaped, 1, ODD_SHAPE_WEIGHT)
+    votes = np.array([quad.votes for quad in quads])
+    weights = votes * areas * np.where(shaped, 1, ODD_SHAPE_WEIGHT)
     chosen = np.zeros(len(quads), bool)
     for index in np.argsort(areas, kind="stable"):
         near = np.flatnonzero(chosen & (low < high[index]).all(axis=1) & (high > low[index]).all(axis=1))
@@ -122,12 +123,13 @@ def _choose(image: Array, quads: list[Quad]) -> list[Quad]:
         tiled = len(parts) > 1 and (areas[parts].sum() > MIN_PARTS_COVER * areas[index])
         replaces = weights[index] > weights[parts].sum() * (PARTS_WEIGHT if tiled else 1)
         if tiled and shaped[index] and not replaces:
-            halves = len(parts) == 2 and not shaped[parts].any() and quads[index].votes >= MIN_LONE_VOTES
+            halves = len(parts) == 2 and not shaped[parts].any() and votes[index] >= MIN_LONE_VOTES
             replaces = halves or (len(parts) > 15 and visible_layout(image, corners[index]) is not None)
         if replaces:
+            votes[index] = votes[[index, *parts]].max() if tiled else votes[index]  # its cells vouch for it
             chosen[parts] = False
             chosen[index] = True
-    return [quad for quad, keep in zip(quads, chosen, strict=True) if keep]
+    return [replace(quads[index], votes=votes[index]) for index in np.flatnonzero(chosen)]
 
 
 def _side_gaps(corners: Array) -> Array:

@@ -73,8 +73,9 @@ def _gap_score(profile: Array, count: int) -> float:
         profile
     ) - 0.5
     gaps = np.interp(places, np.arange(len(profile)), profile)
-    gaps = gaps[np.abs(gaps.mean(axis=1)).argmax()]
-    gaps = np.delete(gaps, np.abs(gaps).argmax()) if count > CELLS_ACROSS else gaps  # a half-cut middle
+    gaps = gaps[np.abs(np.median(gaps, axis=1)).argmax()]
+    if count >= CELLS_ACROSS:  # one gap may be a half-cut module's middle, or a warm substring's edge
+        gaps = np.delete(gaps, np.abs(gaps - np.median(gaps)).argmax())
     # A few gaps can agree by chance, so their spread counts as at least about half the profile's.
     spread = max(gaps.std(), 0.75 * np.median(np.abs(profile)), 1e-9)
     return float(gaps.mean() / spread * np.sqrt(count - 1))
