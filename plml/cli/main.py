@@ -2,13 +2,20 @@
 
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
 from plml import __version__
+from plml.cli import labels
+from plml.cli.demo import demo
+from plml.cli.evaluate import evaluate
+from plml.cli.extract import extract
+from plml.cli.inspect import inspect
+from plml.cli.report import report
+from plml.cli.simulate import simulate
+from plml.cli.tiles import tiles
+from plml.cli.train import train
 from plml.errors import PlmlError
 
 WRONG_CALL = 2
@@ -21,13 +28,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _name in ("demo", "inspect", "report", "extract", "tiles", "train", "evaluate", "simulate", "labels"):
-    if find_spec(f"plml.cli.{_name}"):
-        _module = import_module(f"plml.cli.{_name}")
-        if _name == "labels":
-            app.add_typer(_module.app, name=_name)
-        else:
-            app.command(context_settings=getattr(_module, "CONTEXT_SETTINGS", None))(getattr(_module, _name))
+for command in (demo, inspect, report, extract, tiles, train, evaluate, simulate):
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+app.add_typer(labels.app, name="labels")
 
 
 def _show_version(wanted: bool) -> None:

@@ -60,6 +60,7 @@ class Table:
     def numbers(self, column: str) -> Array:
         """Floats, NaN where empty."""
         marks = decimal_marks(self.cells.get(column, ())) or self._decimal_marks
+        marks = marks if self.delimiter else marks | {"."}  # a workbook's own numbers come with a point
         return np.array(self._convert(column, lambda text: parse_number(text, marks)), float)
 
     def labels(self, column: str) -> Array:
@@ -69,7 +70,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         shown = decimal_marks(chain.from_iterable(self.cells.values()))
-        return shown or ({".", ","} if self.delimiter == ";" else {"."})
+        return shown or {"," if self.delimiter == ";" else "."}
 
     def _text(self, text: str) -> str:
         if self.code_page and _OTHER_SCRIPT.search(text):

@@ -114,6 +114,7 @@ def test_grouped_digits_are_one_number(read, text, number):
         ("image,current\na,8,25\n", "line 2: 3 values under 2 headings"),
         ('image,current\na,"1,250"\n', "line 2: '1,250' in column current may mean 1250"),
         ("image;current\na;0,5\nb;1.250\n", "line 3: '1.250' in column current may mean 1250"),
+        ("image;current\na;1.000\n", "line 2: '1.000' in column current may mean 1000"),
         ("image,current\na,8 A\n", "line 2: '8 A' in column current is not a number"),
         ('image,crack\n"a,1\nb,0\n', "line 2: a quote is opened"),
         ("image\nмодуль.png\n".encode("cp1251"), "line 2: .* save it as CSV UTF-8"),
