@@ -62,8 +62,13 @@ def write_thermal_scene(folder: Path, seed: int) -> None:
         for whole, corners, pattern in zip(scene.whole, scene.corners, scene.patterns, strict=True)
     ]
     path = folder / f"ir_seed{seed}.tif"
-    tifffile.imwrite(path, scene.celsius)
+    write_celsius(path, scene.celsius)
     _write_truth(path, seed, modules=modules)
+
+
+def write_celsius(path: Path, celsius: Array) -> None:
+    """A TIFF that says that it holds temperatures."""
+    tifffile.imwrite(path, celsius, description="temperature in Celsius")
 
 
 def _write_truth(image: Path, seed: int, **facts: Any) -> None:
