@@ -72,7 +72,8 @@ class DaskPool:
 
     def __init__(self, job: Job, address: str) -> None:
         self._dask = require("distributed", "cluster", "--scheduler")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what we report
+        for logger in ("distributed", "distributed.client"):  # they log tracebacks for what we report
+            logging.getLogger(logger).setLevel(logging.CRITICAL)
         self._address = address
         self._job = replace(job, settings=replace(job.settings, threads=1))
         self._fingerprint = fingerprint(job.settings)
@@ -125,7 +126,7 @@ class DaskPool:
 
     def _failed(self, error: Exception) -> PlmlError:
         """Dask's errors share no base class."""
-        cause = f"the cluster failed ({type(error).__name__}: {error})"
+        cause = f"the cluster failed ({str(error) or 'the connection was lost'})"
         return PlmlError(
             f"{cause}; once it runs with plml installed, the same command carries on", self._address
         )
