@@ -58,18 +58,18 @@ def model_folder(model: str | Path) -> Path:
     raise PlmlError(f"not a model folder: it has no {SPEC_FILE}; {way_out}", model)
 
 
-def folder_state(folder: Path) -> tuple[tuple[int, int], ...]:
+def folder_state(folder: Path) -> tuple[tuple[int, ...], ...]:
     """Changes whenever the spec or the weights do, and so serves as the key of a cache."""
-    files = (folder / SPEC_FILE, folder / WEIGHTS_FILE)
-    for file in files:
-        if not file.is_file():
-            raise _damaged("the file is missing", file)
-    return tuple((status.st_mtime_ns, status.st_size) for status in map(Path.stat, files))
+    try:
+        found = [(folder / name).stat() for name in (SPEC_FILE, WEIGHTS_FILE)]
+    except OSError as error:
+        raise _damaged(f"the file cannot be read ({error.strerror})", error.filename) from error
+    return tuple((status.st_ino, status.st_mtime_ns, status.st_size) for status in found)
 
 
 def load_spec(folder: Path) -> ModelSpec:
     """Read a folder's `model.json`, and check it and the hash of the weights."""
-    return _load_spec(folder.resolve(), folder_state(folder))
+    return _load_spec(folder, folder_state(folder))
 
 
 @lru_cache(maxsize=16)

@@ -99,7 +99,7 @@ class Model:
 
 def load_model(model: str | Path, threads: int = 0) -> Model:
     """A model by its folder or shipped name. It is loaded again only when its files change."""
-    folder = model_folder(model).resolve()
+    folder = model_folder(model).absolute()
     return _load(folder, threads, folder_state(folder))
 
 

@@ -12,9 +12,6 @@ Data = Annotated[
     list[str],
     typer.Argument(metavar="DATA...", help="Label tables, folders of class folders, or public data sets."),
 ]
-Model = Annotated[
-    str, typer.Option(metavar="FOLDER", help="A model folder, a shipped model's name, or models:/name@alias.")
-]
 Split = Annotated[
     str,
     typer.Option(
@@ -28,20 +25,20 @@ Out = Annotated[
 
 def evaluate(
     data: Data,
-    model: Model = "el-cnn",
+    model: options.Model = None,
     split: Split = "unseen",
     threshold: options.Threshold = None,
     out: Out = None,
 ) -> None:
     """Score a model on labelled cells, class by class, with 95% intervals."""
+    from plml.pipeline.models import CELL_MODEL
     from plml.train.card import markdown_table, score_rows, score_summary
     from plml.train.evaluate import evaluate_model, write_scores
     from plml.train.progress import warn
-    from plml.train.registry import resolve_model
 
     if out:
         require("matplotlib", "train", "plml evaluate --out")
-    folder = resolve_model(model) if model.startswith("models:") else model
+    folder = options.resolve_model_folder(model) if model else CELL_MODEL
     evaluation = evaluate_model(folder, data, split, options.parse_thresholds(threshold))
     warn(evaluation.notes)
     print(f"{evaluation.spec.name}: {score_summary(evaluation.scores)}")

@@ -10,10 +10,11 @@ from plml.classify.bundle import ModelSpec
 from plml.classify.inference import sigmoid
 from plml.records import Array
 
-# Gaussian priors round "the logits are right as they are". Twenty positives outweigh them.
-LOG_SCALE_SPREAD = 0.5
+# Gaussian priors round "the logits are right as they are". Ten positives outweigh them.
+LOG_SCALE_SPREAD = 1.0
 OFFSET_SPREAD = 1.5
 THRESHOLD_PRIOR_POSITIVES = 20  # with this many positives a threshold moves halfway from 0.5
+THRESHOLDS = np.linspace(0.05, 0.95, 181)
 
 
 def calibrated(spec: ModelSpec, logits: Array, labels: Array) -> ModelSpec:
@@ -41,15 +42,17 @@ def fit_platt(logits: Array, truth: Array) -> tuple[float, float]:
     if not positives or not negatives:
         return 1.0, 0.0
     target = np.where(truth, (positives + 1) / (positives + 2), 1 / (negatives + 2))
+    pivot = (logits[truth].mean() + logits[~truth].mean()) / 2  # scaling about it moves no decision
 
     def loss(parameters: Array) -> float:
-        log_scale, offset = parameters
-        z = np.exp(log_scale) * logits + offset
-        prior = (log_scale / LOG_SCALE_SPREAD) ** 2 + (offset / OFFSET_SPREAD) ** 2
+        log_scale, shift = parameters
+        z = np.exp(log_scale) * (logits - pivot) + pivot + shift
+        prior = (log_scale / LOG_SCALE_SPREAD) ** 2 + (shift / OFFSET_SPREAD) ** 2
         return float(np.sum(np.logaddexp(0, z) - target * z) + prior / 2)
 
-    log_scale, offset = minimize(loss, np.zeros(2), bounds=[(-4, 4), (None, None)]).x
-    return float(np.exp(log_scale)), float(offset)
+    log_scale, shift = minimize(loss, np.zeros(2), bounds=[(-4, 4), (None, None)]).x
+    scale = float(np.exp(log_scale))
+    return scale, float((1 - scale) * pivot + shift)
 
 
 def fit_temperature(logits: Array, truth: Array) -> float:
@@ -66,12 +69,16 @@ def choose_threshold(probabilities: Array, truth: Array) -> float:
     """The probability from which a cell counts as positive.
 
     For calibrated probabilities F1 peaks at half the best F1 (Lipton et al. 2014). The height of
-    that peak is far steadier than its place, so the threshold comes from the height.
+    that peak is far steadier than its place, so the threshold comes from the height. It moves from
+    there only as far as it must to come within chance of the best F1.
     """
     positives = int(truth.sum())
     if not positives:
         return 0.5
-    hits = np.cumsum(truth[np.argsort(-probabilities)])
-    best_f1 = np.max(2 * hits / (np.arange(1, len(truth) + 1) + positives))
+    called = probabilities >= THRESHOLDS[:, None]
+    f1 = 2 * (called & truth).sum(axis=1) / (called.sum(axis=1) + positives)
     trust = positives / (positives + THRESHOLD_PRIOR_POSITIVES)
-    return round(float(trust * best_f1 / 2 + (1 - trust) * 0.5), 3)
+    expected = trust * f1.max() / 2 + (1 - trust) * 0.5
+    chance = 0.5 / np.sqrt(positives)  # the most that the standard error of a share can be
+    near_best = THRESHOLDS[f1 >= f1.max() - chance]
+    return round(float(near_best[np.argmin(np.abs(near_best - expected))]), 3)

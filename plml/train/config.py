@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import yaml
 from hydra import compose, initialize_config_dir
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf, open_dict
@@ -31,22 +31,23 @@ COUNTS = ("model.epochs", "model.batch_size", "model.trees")
 def compose_runs(overrides: Sequence[str], sweep: bool, config_dir: Path | None = None) -> list[DictConfig]:
     """One config, or with `sweep` one for each combination, each with its own folder below `out`."""
     overrides = [_quote_path(override) for override in overrides]
+    if not sweep:
+        return [compose_config(overrides, config_dir)]
     try:
-        if not sweep:
-            return [compose_config(overrides, config_dir)]
         parsed = OverridesParser.create().parse_overrides(overrides)
-        swept = [index for index, override in enumerate(parsed) if override.is_sweep_override()]
-        [combinations] = BasicSweeper.split_arguments(parsed, None)
     except HydraException as error:
         raise _explained(error) from error
-    swept_keys = {parsed[index].get_key_element() for index in swept}
+    fixed = [text for text, each in zip(overrides, parsed, strict=True) if not each.is_sweep_override()]
+    swept = {each.get_key_element(): each for each in parsed if each.is_sweep_override()}
+    if endless := [key for key, each in swept.items() if not each.is_discrete_sweep()]:
+        raise PlmlError(f"a sweep needs a list of values, as in {endless[0]}=1,2 or {endless[0]}=range(5)")
+    axes = [[f"{key}={value}" for value in each.sweep_string_iterator()] for key, each in swept.items()]
     configs: list[DictConfig] = []
-    for combination in combinations:
-        cfg = compose_config(combination, config_dir)
-        label = ",".join(item for item in combination if item.partition("=")[0] in swept_keys)
-        if label:
+    for combination in product(*axes):
+        cfg = compose_config([*fixed, *combination], config_dir)
+        if label := ",".join(combination):
             cfg.name = f"{cfg.name} {label}" if cfg.name else label
-            if cfg.out and "out" not in swept_keys:
+            if cfg.out and "out" not in swept:
                 cfg.out = str(Path(cfg.out, re.sub(r"[^\w.-]+", "_", label.replace("=", "-"))))
             if cfg.checkpoints:
                 cfg.checkpoints = str(Path(cfg.checkpoints, str(len(configs))))
@@ -59,7 +60,9 @@ def compose_config(overrides: Sequence[str], config_dir: Path | None = None) -> 
     if config_dir and not config_dir.is_dir():
         raise PlmlError("--config-dir is not a folder", config_dir)
     search = [f"hydra.searchpath=['file://{config_dir.resolve()}']"] if config_dir else []
+    # Hydra wants a plus before a key that has no default and none before one that has; users need not know.
     overrides = [re.sub(r"^\+(?=experiment=)", "", override) for override in overrides]
+    overrides = [re.sub(r"^\+*(?=min_px_per_cell)", "++", override) for override in overrides]
     try:
         with initialize_config_dir(str(CONFIGS), version_base="1.3"):
             cfg = compose("config", [*search, *overrides], return_hydra_config=True)
@@ -145,17 +148,15 @@ def _check_values(cfg: DictConfig) -> None:
         if isinstance(value, int | float) and not 0 <= value < float("inf"):
             raise PlmlError(f"{key} must be a number from 0, not {value}")
     folds = cfg.split.folds
-    demands = {
-        "seed must be a whole number from 0": isinstance(cfg.seed, int) and cfg.seed < 2**32,
-        "split.val must lie between 0 and 1": 0 < (cfg.split.val or 0) < 1,
-        "split.folds must be 2 or more, or `source`": folds in (None, "source")
-        or (isinstance(folds, int) and folds > 1),
-        "out=null leaves nothing to do without split.folds": cfg.out or folds,
-        "classes must be a list, as in classes=[crack]": cfg.classes is None
-        or OmegaConf.is_list(cfg.classes),
-        "card.limits must be a list": OmegaConf.is_list(cfg.card.limits),
-        "mlflow.alias needs a name in mlflow.register": cfg.mlflow.register or not cfg.mlflow.alias,
-    }
-    for demand, met in demands.items():
+    demands = (
+        (isinstance(cfg.seed, int) and cfg.seed < 2**32, "seed must be a whole number under 2**32"),
+        (0 < (cfg.split.val or 0) < 1, "split.val must lie between 0 and 1"),
+        (folds in (None, "source", *range(2, 101)), "split.folds must be from 2 to 100, or source"),
+        (cfg.out or folds, "out=null leaves nothing to do without split.folds"),
+        (cfg.classes is None or OmegaConf.is_list(cfg.classes), "classes must be a list: classes=[crack]"),
+        (OmegaConf.is_list(cfg.card.limits), "card.limits must be a list"),
+        (cfg.mlflow.register or not cfg.mlflow.alias, "mlflow.alias needs a name in mlflow.register"),
+    )
+    for met, demand in demands:
         if not met:
             raise PlmlError(demand)

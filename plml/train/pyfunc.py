@@ -3,6 +3,7 @@
 from typing import Any
 
 import mlflow
+import pandas
 
 from plml.classify.inference import load_model
 from plml.errors import PlmlError
@@ -16,9 +17,7 @@ class TileClassifier(mlflow.pyfunc.PythonModel):
     def load_context(self, context: Any) -> None:
         self.model = load_model(context.artifacts["model"])
 
-    def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]  # MLflow reads hints as a schema
-        import pandas
-
+    def predict(self, context: Any, model_input: pandas.DataFrame, params: Any = None) -> pandas.DataFrame:
         try:
             tiles = [
                 read_picture(bytes(data), f"image {i}").pixels

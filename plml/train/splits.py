@@ -29,7 +29,7 @@ class Split:
 def share_out(
     samples: Sequence[Sample], classes: Sequence[str], shares: Sequence[float], seed: int
 ) -> list[list[Sample]]:
-    """Deal whole modules into parts of about these shares. The first part is served first.
+    """Deal whole modules into parts of about these shares. The first part gets every class.
 
     Modules that hold much of a scarce class are dealt first, each to the part that is furthest
     behind in what the module brings.
@@ -46,8 +46,9 @@ def share_out(
         # A part that lacks a class goes first, unless this is far over its share and others will come.
         fits = (brings <= OVERSHOOT * np.reshape(shares, (-1, 1))) | (to_come <= (held == 0).sum(axis=0))
         cost -= FIRST_OF_ITS_KIND * (((held == 0) & fits) @ brings)
+        last_chance = ((brings > 0) & (to_come == 1) & (held[0] == 0))[: 2 * len(classes)].any()
+        part_of[module] = 0 if last_chance else np.argmin(cost)
         to_come -= brings > 0
-        part_of[module] = np.argmin(cost)
         held[part_of[module]] += brings
     parts: list[list[Sample]] = [[] for _ in shares]
     for sample, module in zip(samples, module_of, strict=True):
@@ -93,11 +94,12 @@ def cross_validation_splits(
                 "add a `source` column or another data set"
             )
     else:
-        count, modules = int(folds), len({sample.module for sample in samples})
-        if modules <= count:
-            raise PlmlError(f"split.folds={count} needs more than {count} modules, and there are {modules}")
+        count = int(folds)
         names = [f"fold {number + 1}" for number in range(count)]
         parts = share_out(samples, classes, [1 / count] * count, seed)
+        modules = len({sample.module for sample in samples})
+        if modules <= count or not all(parts):
+            raise PlmlError(f"too few modules: {modules} cannot fill split.folds={count}; lower it")
     splits = []
     for name, held_out in zip(names, parts, strict=True):
         unseen = {sample.module for sample in held_out}

@@ -35,9 +35,8 @@ def connected() -> Iterator[Any]:
     """The `mlflow` module, set to the user's store, with its failures as PlmlError."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
-    warnings.filterwarnings(
-        "ignore", category=UserWarning, module="mlflow"
-    )  # advice to plml, not to its user
+    # MLflow's warnings are advice to plml, not to its user.
+    warnings.filterwarnings("ignore", category=UserWarning, module="mlflow")
     mlflow = require("mlflow", "train", "tracking")
     from sqlalchemy.exc import SQLAlchemyError
 

@@ -16,7 +16,7 @@ def test_two_positives_that_separate_cleanly_give_no_certainty():
     logits, truth = np.array([2.0, 2.0] + [-2.0] * 30), np.arange(32) < 2
     scale, offset = fit_platt(logits, truth)
     assert 0.6 < sigmoid(2 * scale + offset) < 0.95
-    assert choose_threshold(sigmoid(scale * logits + offset), truth) == 0.5
+    assert choose_threshold(sigmoid(scale * logits + offset), truth) == pytest.approx(0.5)
 
 
 def test_without_positives_nothing_is_changed():
@@ -42,3 +42,13 @@ def test_the_temperature_is_recovered():
     logits = rng.normal(0, 2, (3000, 5))
     truth = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)
     assert fit_temperature(3 * logits, truth) == pytest.approx(1 / 3, abs=0.03)
+
+
+def test_a_timid_model_that_ranks_well_still_finds_the_positives():
+    truth = np.arange(45) < 9
+    logits = -1.5 + 0.1 * truth + np.random.default_rng(0).normal(0, 0.03, 45)
+    scale, offset = fit_platt(logits, truth)
+    probabilities = sigmoid(scale * logits + offset)
+    called = probabilities >= choose_threshold(probabilities, truth)
+    assert (called & truth).sum() >= 6
+    assert (called & ~truth).sum() <= 3

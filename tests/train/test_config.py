@@ -66,3 +66,8 @@ def test_each_run_of_a_sweep_has_its_own_folder():
     ]
     assert len({cfg.out for cfg in configs}) == 4
     assert all(Path(cfg.out).parent == Path("sweep") for cfg in configs)
+
+
+@pytest.mark.parametrize("override", ["min_px_per_cell.crack=60", "+min_px_per_cell={crack:60}"])
+def test_a_size_limit_can_be_set_for_any_class(override):
+    assert compose_runs(["data.path=a", override], sweep=False)[0].min_px_per_cell == {"crack": 60}

@@ -23,7 +23,7 @@ def plan(tmp_path):
         ({"crack": 0, "stain": 1}, "seed=0", "one class only: every label for crack is 0"),
         ({"stain": 1}, "classes=[crack,stain]", "one class only: every label for stain is 1"),
         ({"module": "roof"}, "seed=0", "too few modules: only roof"),
-        ({}, "split.folds=6", "needs more than 6 modules"),
+        ({}, "split.folds=6", "6 cannot fill split.folds=6"),
         ({}, "split.folds=source", "needs two sources"),
         ({}, "classes=[rust]", "no label for rust"),
         ({}, "task=multiclass", "cells/0.png: has 0 of the classes"),

@@ -31,10 +31,11 @@ def test_a_class_of_two_modules_is_on_both_sides(seed):
     assert 18 <= len(split.val) <= 30
 
 
-def test_a_class_of_one_module_is_learnt_rather_than_scored():
-    split = train_val_split(samples_of([[0, 0]] * 4 + [[1, 1]]), ["crack"], 0.2, 0)
-    assert split.val
-    assert not any(each.labels["crack"] for each in split.val)
+@given(st.integers(0, 99))
+def test_classes_of_one_module_each_are_learnt_rather_than_scored(seed):
+    samples = [sample(number, crack=number == 0, stain=number == 1) for number in range(4)]
+    split = train_val_split(samples, ["crack", "stain"], 0.2, seed)
+    assert [each.module for each in split.val] in (["2"], ["3"])
 
 
 def test_the_data_s_own_split_is_kept_beside_modules_that_have_none():
