@@ -14,6 +14,7 @@ from plml.pipeline.thermal import (
     is_heating_series,
     read_thermal_source,
 )
+from plml.pipeline.two_currents import compare_currents, low_current_source
 from plml.records import Chart, ImageResult, Picture, Source, Value
 
 
@@ -39,6 +40,9 @@ def _inspect(source: Source, settings: Settings) -> ImageResult:
     if picture.modality == "ir":
         return inspect_thermal(picture, source.name, settings)
     result = inspect_picture(picture, source.name, settings)
+    if settings.daylight.low_current:
+        low = read_source(low_current_source(source, settings.daylight.low_current), settings)
+        result = compare_currents(result, picture, low)
     return replace(result, values={**result.values, **values}, charts=(*result.charts, *charts))
 
 

@@ -3,8 +3,6 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import cv2
@@ -31,7 +29,6 @@ from plml.train.torch_export import export_onnx, quantise
 TUNABLE_VERSION = 1
 NOVELTY_TILES = 1000
 INT8_TILES = 128
-CACHE_PIXELS = 300_000_000  # of decoded frames kept between epochs: about 1 GB with their masks
 
 
 def fit_cnn(
@@ -45,7 +42,6 @@ def fit_cnn(
 ) -> Path:
     """Train as `cfg.model` says; return the ONNX file, beside which the float weights lie."""
     torch.manual_seed(cfg.seed * 2**16)
-    train, val = _in_memory(train), _in_memory(val)
     network, design = _build(cfg.model, classes, preparation)
     odds = _sampling_odds(_targets(train, classes), cfg.model.balance)
     size = min(cfg.model.batch_size, len(train))
@@ -121,14 +117,6 @@ def _network(design: dict, pretrained: bool, classes: Sequence[str], preparation
     return MapNetwork(
         build_backbone(design["backbone"], pretrained, design["blocks"], size), len(classes), size
     )
-
-
-def _in_memory(samples: Sequence[Sample]) -> list[Sample]:
-    """The samples, decoded only once each if they fit in memory."""
-    pixels = np.mean([sample.load().pixels.size for sample in samples[:: len(samples) // 20 + 1]])
-    if pixels * len(samples) > CACHE_PIXELS:
-        return list(samples)
-    return [replace(sample, load=cache(sample.load)) for sample in samples]
 
 
 def _targets(samples: Sequence[Sample], classes: Sequence[str]) -> Array:

@@ -42,6 +42,7 @@ def run_epochs(
     cfg: DictConfig,
     workdir: Path,
     log: Log,
+    optimiser_type: type[torch.optim.AdamW] = torch.optim.AdamW,
 ) -> nn.Module:
     """Train, and return the averaged network on the CPU.
 
@@ -58,7 +59,7 @@ def run_epochs(
         {"params": [p for p in trained if p.ndim > 1], "weight_decay": cfg.weight_decay},
         {"params": [p for p in trained if p.ndim <= 1], "weight_decay": 0.0},
     ]
-    optimiser = torch.optim.AdamW(groups, lr=cfg.lr, fused=device.type != "mps")
+    optimiser = optimiser_type(groups, lr=cfg.lr, fused=device.type != "mps")
     parts = {"network": network, "average": average, "optimiser": optimiser}
     state = {"epoch": 0, "best_epoch": 0, "best_score": -math.inf, "best": average.state_dict()}
     checkpoint = workdir / "checkpoint.pt"
