@@ -120,7 +120,7 @@ def run(site: list[Sample], steps: list[int], base: Path | None, seed: int) -> N
     rows += [[str(n), *(f1(score(pool(outcomes[n, way]))) for way in (True, False))] for n in steps]
     positives = before["classes"][CLASS]["positives"]
     print(
-        f"{CLASS} F1 with 95% intervals: {len(site)} cells of {before['modules']} groups, {positives} positives"
+        f"{CLASS} F1, 95% intervals: {len(site)} cells of {before['modules']} groups, {positives} positives"
     )
     print(markdown_table(rows))
 

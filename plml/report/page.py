@@ -28,7 +28,7 @@ GEOJSON_FILE = "modules.geojson"
 
 MAX_LISTED = 100_000  # the worst modules; a browser needs about a second for this many rows
 MAX_ERRORS = 200
-SINGLE_FILE_BYTES = 80_000_000  # about 500 luminescence modules, or 30,000 thermal ones
+SINGLE_FILE_BYTES = 60_000_000  # of details; a larger page is slow to open
 LARGE_RUN_BYTES = 3_000_000  # of details that stay inside the page of a larger run
 _ROW_FIELDS = Entry._fields[: Entry._fields.index("p_pid")]  # what the page filters and sorts by
 

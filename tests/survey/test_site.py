@@ -19,7 +19,8 @@ def joined(tmp_path, images, survey):
 
 
 def test_a_european_spreadsheet_reads_like_plain_csv(tmp_path):
-    text = "Plant 7\n\nFile;String;Position;Serial number;Current (A);Irradiance (W/m²)\nrow\\a.png;07;3;0042;8,5;\n"
+    text = "Plant 7\n\nFile;String;Position;Serial number;Current (A);Irradiance (W/m²)\n"
+    text += "row\\a.png;07;3;0042;8,5;\n"
     (row,) = table(tmp_path, text, "utf-16")
     assert row.image == "row/a.png"
     assert row.values == {"string": "07", "position": 3, "serial": "0042", "current_a": 8.5}

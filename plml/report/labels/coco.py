@@ -25,7 +25,7 @@ def write(out: Path, sheets: Sequence[Sheet], colours: Mapping[str, str]) -> Pat
                 "category_id": categories[box.name],
                 "bbox": [left, top, width, height],
                 "area": round(width * height, 2),
-                "segmentation": [[edge for corner in rectangle(left, top, right, bottom) for edge in corner]],
+                "segmentation": [],
                 "iscrowd": 0,
             }
             annotations.append(annotation if box.score is None else annotation | {"score": box.score})

@@ -117,9 +117,11 @@ def _labels(subject: Subject, correction: Correction, drawn: Iterable[str]) -> d
     if correction.boxes is None:
         return dict(subject.flags)
     labels = {name: 0 * flags for name, flags in subject.flags.items()}
-    labels |= {name: np.zeros(subject.shape) for name in drawn if name not in labels}
     for box in correction.boxes:
-        labels[_class_name(box, subject)][cells_under(box, *subject.shape)] = 1
+        cells = labels.setdefault(_class_name(box, subject), np.zeros(subject.shape))
+        cells[cells_under(box, *subject.shape)] = 1
+    if correction.submitted or any(_differs(labels[name], subject.flags.get(name)).any() for name in labels):
+        labels |= {name: np.zeros(subject.shape) for name in drawn if name not in labels}
     if subject.thermal:
         if correction.submitted or correction.boxes:
             labels = {name: np.nan_to_num(cells) for name, cells in labels.items()}

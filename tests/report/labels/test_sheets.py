@@ -1,6 +1,5 @@
 import numpy as np
 from hypothesis import given
-from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from plml.report.labels.sheets import Box, boxes_of, cells_under
