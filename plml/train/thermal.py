@@ -16,6 +16,7 @@ from plml.train.labels import label_matrix
 from plml.train.loop import Batch, Log, run_epochs
 from plml.train.samples import Sample
 from plml.train.thermal_network import FLIPS, FlipAveraged, ThermalNetwork
+from plml.train.thermal_optimiser import Muon
 from plml.train.torch_export import export_onnx
 
 MAX_SHIFT_PX = 2
@@ -66,7 +67,7 @@ def fit_thermal(
         return {"val_accuracy": accuracy, "val_macro_f1": macro_f1, "val_score": (accuracy + macro_f1) / 2}
 
     network: nn.Module = ThermalNetwork(len(classes), cfg.model.widths, cfg.model.dropout)
-    network = run_epochs(network, batches, steps, loss, validate, cfg.model, workdir, log)
+    network = run_epochs(network, batches, steps, loss, validate, cfg.model, workdir, log, Muon)
     return export_onnx(FlipAveraged(network), preparation, ["logits"], workdir / WEIGHTS_FILE)
 
 
