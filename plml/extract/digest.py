@@ -1,6 +1,7 @@
 """A stretch of a recording shrunk to about a thousand spots a frame, in which the signal is looked for."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
@@ -19,7 +20,7 @@ class Digest:
 
     series: Array  # (frames, usable spots)
     usable: Array  # (rows, cols) of bool
-    shake: Array  # (frames, n): regressors for what alignment left behind
+    edges: Array  # (n, usable spots): how they change when the scene moves or blurs; none without shake
 
 
 def take_digest(footage: Footage, indices: Array) -> Digest:
@@ -46,7 +47,11 @@ def take_digest(footage: Footage, indices: Array) -> Digest:
             frame, motion = move_back(frame, motion), np.zeros(2)
         series[row] = spots(frame, motion[1::-1])
     usable = spots(footage.saturated.astype(np.float32), np.zeros(2)) < MAX_SATURATED
-    return Digest(series[:, usable], usable, footage.shake(indices))
+    steps = [step for step in product((-0.5, 0, 0.5), repeat=2) if any(step) and footage.shakes]
+    edges = np.reshape(
+        [spots(frame, motion[1::-1] + step) - series[-1] for step in steps], (-1, *usable.shape)
+    )
+    return Digest(series[:, usable], usable, edges[:, usable].astype(float))
 
 
 def _gaussians(length: int, centres: Array, sigma: float) -> Array:

@@ -20,7 +20,7 @@ PROBE_FRAMES = 12  # spread over the recording, to find bad pixels and shake
 CHUNK_PIXELS = 4_000_000  # of the frames summed in one matrix product
 FULL_SCALES = (255, 1023, 4095, 16383, 65520, 65532, 65535)  # 8 to 16 bits, also shifted to the top
 MAX_STUCK_SHARE = 0.05  # more unchanging pixels than this mean compression or no noise, not faults
-BLINKING = 8  # times the range of the neighbours
+BLINKING = 3  # times the range of the liveliest neighbour
 TURN_PX = 0.15  # at the frame's edge; a camera that turns more has its frames interpolated
 
 
@@ -98,7 +98,7 @@ class Footage:
             yield frame if self._white is None else self._corrected(frame, self._white)
 
     def correct_by(self, area: Area, index: int) -> None:
-        """From now on, scale each aligned frame so that this white reference is as bright as in frame `index`."""
+        """From now on, scale each frame so that this white reference is as bright as in frame `index`."""
         self._white = (area, self.means(np.array([index]), area)[0])
 
     @staticmethod
@@ -154,7 +154,8 @@ def _stand_ins(probes: Array) -> tuple[Array, Array]:
     """Flat indices of the lone stuck, saturated or blinking pixels, and of the nearest sound one to each."""
     spread, bad = np.ptp(probes, axis=0), _at_full_scale(probes.max(axis=0))
     if len(probes) > PROBE_FRAMES // 2 and np.mean((spread == 0) & ~bad) < MAX_STUCK_SHARE:
-        bad |= (spread == 0) | (spread > BLINKING * cv2.medianBlur(spread, 5))
+        neighbours = cv2.dilate(spread, np.uint8([[1, 1, 1], [1, 0, 1], [1, 1, 1]]))
+        bad |= (spread == 0) | (spread > BLINKING * neighbours)
     patches = cv2.morphologyEx(bad.astype(np.uint8), cv2.MORPH_OPEN, np.ones((5, 5), np.uint8))
     lone = np.flatnonzero(bad & (patches == 0))
     _, nearest = cv2.distanceTransformWithLabels(

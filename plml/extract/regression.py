@@ -13,6 +13,7 @@ from plml.extract.footage import Footage
 from plml.extract.shadows import as_shadow
 from plml.extract.signals import Signals
 from plml.extract.waveform import sweeping
+from plml.extract.zero_level import with_zero_at_background
 from plml.records import Array
 
 RESTING_FRAMES = 300  # kept on each side of a sweep; more would add drift and take away little noise
@@ -77,8 +78,7 @@ class Regression:
         for index, image in enumerate(images):
             if shadows:
                 image = image + as_shadow(corrections[index], lit)
-            if not signals.sure_of_zero:
-                image = _lifted(image, lit)
+            image = with_zero_at_background(image, noises[index], lit)
             self._merge(
                 _String(np.array([image, noises[index]], np.float32), 1 / np.sum(weights[index] ** 2))
             )
@@ -87,8 +87,8 @@ class Regression:
 
     def estimate(self) -> Estimate:
         """Each pixel from the string that lights it."""
-        owner = np.argmax([_blurred(string.images[0]) for string in self._strings], axis=0)
         images = np.array([string.images for string in self._strings])
+        owner = images[:, 0].argmax(axis=0)
         image, halves = np.take_along_axis(images, owner[None, None], axis=0)[0]
         single = None if self._single is None else self._single * (owner == 0)
         return Estimate(image, np.unique(np.concatenate(self._used)), halves, single)
@@ -124,12 +124,6 @@ def _solver(columns: Array, shake: Array, penalty: float) -> Array:
 
 def _variance(solver: Array) -> float:
     return float(np.sum(solver[0] ** 2))
-
-
-def _lifted(image: Array, lit: Array) -> Array:
-    """With as much of the sunlit picture added as keeps the gaps between the cells from being negative."""
-    lowest = np.percentile(cv2.GaussianBlur(image, (0, 0), 0.7), 0.2)
-    return image - min(lowest, 0) * lit / lit.mean()
 
 
 def _blurred(image: Array) -> Array:

@@ -11,6 +11,8 @@ REACH = 0.08  # of the shorter side: the largest shift that is looked for
 MIN_SIDE = 32
 BAND_SIGMAS_PX = (1.2, 4.0)  # finer detail is aliased; coarser is where shadows and luminescence lie
 MIN_EXPLAINED = 0.25  # of the difference between frames; if shifts explain less, the camera stood still
+MAX_MISMATCH = 0.4  # a view with no features of its own cannot be followed
+LOST = 0.7  # of the template's detail, found again at a shift that is wrong
 SENSOR_PATTERN = 0.2  # its strength against that of the scene's edges
 _DERIVATIVE = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
 
@@ -20,15 +22,14 @@ class Tracker:
 
     def __init__(self, template: Array) -> None:
         height, width = template.shape
-        self._reach = reach = max(3, round(REACH * min(height, width)))
-        self._inner = np.s_[reach:-reach, reach:-reach]
-        self._profiles = [profile[reach:-reach] for profile in _profiles(template)]
+        self._reach = max(3, round(REACH * min(height, width)))
+        self._profiles, self._mean = _profiles(template), cv2.mean(template)[0]
         self._detail = detail = _band_pass(template)
         along_x, along_y = cv2.filter2D(detail, -1, _DERIVATIVE), cv2.filter2D(detail, -1, _DERIVATIVE.T)
         y, x = np.ogrid[:height, :width]
         turned = along_x * (y - (height - 1) / 2) - along_y * (x - (width - 1) / 2)
-        model = np.array([part[self._inner] for part in (-along_x, -along_y, turned, detail)], np.float32)
-        taper = np.outer(*(np.minimum(5 * np.hanning(side), 1) for side in model.shape[1:]))
+        model = np.array([-along_x, -along_y, turned, detail], np.float32)
+        taper = np.outer(*(np.minimum(30 * np.hanning(side), 1) for side in model.shape[1:]))
         flat, weighted = model.reshape(4, -1).astype(float), (model * taper).reshape(4, -1)
         solver = (np.linalg.pinv(weighted @ flat.T) @ weighted).reshape(model.shape)
         # Filtering the solver once saves filtering every frame.
@@ -36,17 +37,23 @@ class Tracker:
         self._solver = (solver - solver.mean(axis=1, keepdims=True)).astype(np.float32)
 
     def measure(self, frame: Array) -> Array:
-        """The scene's shift in x and y (pixels), its turn (radians) and its brightness against the template."""
-        reach, (height, width) = self._reach, frame.shape
+        """The scene's shift in x and y (pixels), turn (radians) and brightness, against the template."""
         matches = [
-            cv2.matchTemplate(profile, own, cv2.TM_CCOEFF_NORMED)
+            np.correlate(np.pad(profile, self._reach), own)
             for profile, own in zip(_profiles(frame), self._profiles, strict=True)
         ]
-        shift = np.argmax(matches, axis=1).ravel() - float(reach)
+        motion = self._refine(frame, np.argmax(matches, axis=1) - float(self._reach))
+        if motion[3] * self._mean < LOST * cv2.mean(frame)[0]:  # a search in two dimensions is slow but sure
+            shift = cv2.phaseCorrelate(self._detail.copy(), _band_pass(frame))[0]
+            motion = max(motion, self._refine(frame, np.array(shift)), key=lambda found: found[3])
+        return motion
+
+    def _refine(self, frame: Array, shift: Array) -> Array:
+        reach, (height, width) = self._reach, frame.shape
+        padded = cv2.copyMakeBorder(frame, *4 * [reach], cv2.BORDER_REPLICATE)
         for _ in range(3):
             dx, dy = whole = np.rint(shift).clip(-reach, reach).astype(int)
-            window = frame[reach + dy : height - reach + dy, reach + dx : width - reach + dx]
-            *move, gain = self._solver @ window.ravel()
+            *move, gain = self._solver @ padded[reach + dy :, reach + dx :][:height, :width].ravel()
             rest = np.divide(move, gain) if gain > 0 else np.zeros(3)
             shift = whole + rest[:2].clip(-2, 2)
             if np.abs(rest[:2]).max() < 0.6:
@@ -54,15 +61,18 @@ class Tracker:
         return np.array([*shift, rest[2], gain])
 
     def sees_shake(self, frames: Sequence[Array]) -> bool:
-        """Whether moving these frames back brings them closer to the template."""
-        before = sum(self._mismatch(frame) for frame in frames)
-        after = sum(self._mismatch(move_back(frame, self.measure(frame))) for frame in frames)
-        return after < (1 - MIN_EXPLAINED) * before
+        """Whether these frames resemble the template, and do so more closely when they are moved back."""
+        before = [self._mismatch(frame) for frame in frames]
+        after = [self._mismatch(move_back(frame, self.measure(frame))) for frame in frames]
+        return bool(
+            sum(after) < (1 - MIN_EXPLAINED) * sum(before) and np.percentile(after, 85) < MAX_MISMATCH
+        )
 
     def _mismatch(self, frame: Array) -> float:
-        detail, own = _band_pass(frame)[self._inner].ravel(), self._detail[self._inner].ravel()
-        rest = detail - own * (detail @ own) / max(own @ own, 1e-30)
-        return float(rest @ rest)
+        """1 − ρ² between the detail of a frame and that of the template."""
+        inner = 2 * (slice(self._reach // 2, -self._reach // 2),)
+        detail, own = (part[inner].ravel().astype(float) for part in (_band_pass(frame), self._detail))
+        return 1 - (detail @ own) ** 2 / max((detail @ detail) * (own @ own), 1e-30)
 
 
 def find_tracker(probes: Sequence[Array]) -> Tracker | None:
@@ -105,4 +115,4 @@ def _band_pass(pixels: Array) -> Array:
 def _profiles(frame: Array) -> list[Array]:
     """The slope of the column means and of the row means."""
     means = (cv2.reduce(frame, axis, cv2.REDUCE_AVG).reshape(-1, 1) for axis in (0, 1))
-    return [cv2.Sobel(profile, -1, 0, 1, ksize=5) for profile in means]
+    return [cv2.Sobel(profile, -1, 0, 1, ksize=5).ravel() for profile in means]

@@ -18,14 +18,17 @@ MIN_FRAMES = 6
 MIN_SPOTS = 50
 COMPONENTS = 24  # the last of them is taken to be noise
 ABOVE_NOISE = 1.5  # the strongest component of pure noise is about 1.2 times the last
+ABOVE_SHAKE = 3.5  # times that: a camera that drifts leaves slow components of up to 3
 ROUNDING = 1e-6  # of float32, relative: the noise of a stack that has none
 MAX_ROUGHNESS = 0.035  # RMS detail in a pattern of sunlight; a module that fills the view has over 0.06
 MAX_DARK_LEVEL = 0.7  # of the darker spots: how much of them may be the camera's offset
-MIN_STRENGTH = 0.06  # of the strongest signal; weaker components are its side effects
-CLEAR_OF_SHAKE = 3
+MIN_STRENGTH, MIN_STRENGTH_SHAKEN = (
+    0.03,
+    0.2,
+)  # of the strongest signal; weaker components are its side effects
 SAME_STRING = 0.9  # correlation between the time courses of two spots
 MIN_STRING = 0.15  # brightness of a further string against the first
-MAX_NEGATIVE = 0.15  # share of a pattern's power; shake leaves as much negative as positive
+MAX_NEGATIVE = 0.2  # share of a pattern's power; shake leaves as much negative as positive
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,6 @@ class Signals:
 
     strings: tuple[Waveform, ...]  # the strongest first
     sunlight: Array  # (frames, n): time courses that are free of luminescence, the sun's own first
-    sure_of_zero: bool
 
 
 def find_signals(digest: Digest) -> Signals | None:
@@ -44,14 +46,20 @@ def find_signals(digest: Digest) -> Signals | None:
     found = _separate(digest)
     if found is None:
         return None
-    found, sure_of_zero = settle_zero_level(found, digest)
+    on_rim = np.ones_like(digest.usable)
+    on_rim[1:-1, 1:-1] = False
+    found = settle_zero_level(found, on_rim[digest.usable])
     strings = [describe(_without_sunlight(found.courses @ ray, found.sunlight)) for ray in _rays(found)]
-    return Signals(tuple(strings), found.sunlight, sure_of_zero) if strings else None
+    return Signals(tuple(strings), found.sunlight) if strings else None
 
 
 def _separate(digest: Digest) -> Components | None:
     mean = digest.series.mean(axis=0, dtype=float)
     changes = digest.series - mean
+    fields = smooth_fields(np.argwhere(digest.usable), digest.usable.shape)
+    any_light = np.hstack([fields * mean[:, None] / mean.mean(), fields])
+    traces = changes @ np.linalg.pinv(_detail(digest.edges, any_light), 1e-4)  # of what alignment left behind
+    changes -= traces @ digest.edges
     courses, strengths = _principal_components(changes)
     floor = ABOVE_NOISE * max(strengths[-1], ROUNDING * np.linalg.norm(mean) * np.sqrt(len(changes)))
     courses, strengths = courses[:, strengths > floor], strengths[strengths > floor]
@@ -62,10 +70,9 @@ def _separate(digest: Digest) -> Components | None:
     rest = changes[sample] - courses[sample] * strengths @ patterns
     rest *= np.sqrt(len(changes) / (len(changes) - len(strengths) - 1))
 
-    fields = smooth_fields(np.argwhere(digest.usable), digest.usable.shape)
     lit = _sunlit_picture(mean, fields, patterns)
-    detail = _detail(patterns, fields, lit)
-    noise_detail = 2 * np.mean(np.sum(_detail(rest, fields, lit) ** 2, axis=1)) / strengths**2
+    detail = _detail(patterns, fields * lit[:, None])
+    noise_detail = 2 * np.mean(np.sum(_detail(rest, fields * lit[:, None]) ** 2, axis=1)) / strengths**2
     roughness, mixes = np.linalg.eigh(detail @ detail.T - np.diag(noise_detail))
     smooth = roughness < MAX_ROUGHNESS**2
     if smooth.all():
@@ -74,30 +81,23 @@ def _separate(digest: Digest) -> Components | None:
     sunlight = changes @ light_patterns.T
     rough = courses * strengths @ mixes[:, ~smooth]
     courses, strengths, _ = np.linalg.svd(rough, full_matrices=False)
-    if digest.shake.size:
-        courses, strengths = _without_shake(courses, strengths, digest.shake)
-    courses = courses[:, _modulations(courses, strengths, sunlight) & (strengths > floor)]
+    kept = _modulations(courses, strengths, sunlight, ABOVE_SHAKE * floor if traces.size else 0)
+    least = (MIN_STRENGTH_SHAKEN if traces.size else MIN_STRENGTH) * strengths[kept].max(initial=0)
+    courses = courses[:, kept & (strengths > max(floor, least))]
     if not courses.size:
         return None
-    loadings = courses.T @ rough @ mixes[:, ~smooth].T @ patterns
+    loadings = (
+        courses.T @ rough @ mixes[:, ~smooth].T @ patterns + _beyond_chance(courses, traces) @ digest.edges
+    )
     noise = max(float(rest.std()), ROUNDING * mean.mean())
     return Components(courses, loadings, sunlight, light_patterns, lit, noise)
 
 
-def _without_shake(courses: Array, strengths: Array, shake: Array) -> tuple[Array, Array]:
-    """The components less those that follow the camera's motion.
-
-    What alignment leaves behind is a ladder of weak components. Any that stand clear of it are kept whole,
-    since a slow drift of the camera can follow a sweep by chance.
-    """
-    clear = np.flatnonzero(strengths[:-1] > CLEAR_OF_SHAKE * strengths[1:])
-    if clear.size:
-        return courses[:, : clear[-1] + 1], strengths[: clear[-1] + 1]
-    fitted = shake @ np.linalg.lstsq(shake, courses, rcond=None)[0]
-    explained, mixes = np.linalg.eigh(courses.T @ fitted)
-    free = mixes[:, explained < (1 + min(shake.shape[1] / len(shake), 0.8)) / 2]  # halfway from chance to all
-    turn, strengths, _ = np.linalg.svd(free.T * strengths, full_matrices=False)
-    return courses @ free @ turn, strengths
+def _beyond_chance(courses: Array, traces: Array) -> Array:
+    """What the traces hold of each course: a module's outline resembles the edges that shake moves."""
+    directions, strengths, turn = np.linalg.svd(traces, full_matrices=False)
+    correlations = courses.T @ directions
+    return np.where(correlations**2 * len(courses) > 4**2, correlations, 0) * strengths @ turn
 
 
 def _principal_components(changes: Array) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ def _sunlit_picture(mean: Array, fields: Array, patterns: Array) -> Array:
         return np.maximum(mean - offset, 0.02 * mean.max())
 
     def roughness(offset: float) -> float:
-        detail = _detail(patterns, fields, lit(offset))
+        detail = _detail(patterns, fields * lit(offset)[:, None])
         return np.linalg.eigvalsh(detail @ detail.T)[0]
 
     limit = MAX_DARK_LEVEL * max(np.percentile(mean, 5), 0)
@@ -127,14 +127,13 @@ def _sunlit_picture(mean: Array, fields: Array, patterns: Array) -> Array:
     return lit(offset)
 
 
-def _detail(patterns: Array, fields: Array, lit: Array) -> Array:
-    """What is left of each pattern when any smooth multiple of the sunlit picture is taken away."""
-    shadows = fields * lit[:, None]
+def _detail(patterns: Array, shadows: Array) -> Array:
+    """What is left of each pattern when any mix of the (spots, n) `shadows` is taken away."""
     return patterns - patterns @ shadows @ np.linalg.pinv(shadows.T @ shadows, hermitian=True) @ shadows.T
 
 
-def _modulations(courses: Array, strengths: Array, sunlight: Array) -> Array:
-    """Which components could be luminescence."""
+def _modulations(courses: Array, strengths: Array, sunlight: Array, least_slow: float) -> Array:
+    """Which components could be luminescence. Any that is not periodic needs the strength `least_slow`."""
     kept = np.array([is_structured(course) for course in courses.T], bool)
     if sunlight.size and len(courses) > 4 * MIN_FRAMES:
         # A camera that is not quite linear echoes the sunlight faintly, in a pattern with edges.
@@ -142,7 +141,7 @@ def _modulations(courses: Array, strengths: Array, sunlight: Array) -> Array:
         powers = np.linalg.qr(np.vander(sun[:, 0], 4))[0]
         kept &= (np.sum((powers.T @ courses) ** 2, axis=0) < 0.97) | (strengths > 0.1 * swing[0])
     periodic = np.array([find_frequency(course) is not None for course in courses.T], bool)
-    kept &= strengths > MIN_STRENGTH * strengths[kept].max(initial=0)
+    kept &= periodic | (strengths > least_slow)
     return kept & periodic if kept.any() and periodic[kept.argmax()] else kept
 
 
@@ -166,8 +165,10 @@ def _rays(found: Components) -> list[Array]:
             break
         rays = np.vstack([rays, ray])
     pictures = np.linalg.pinv(rays.T) @ loadings
-    negative = np.sum(pictures.clip(max=0) ** 2, axis=1) / np.sum(pictures**2, axis=1)
-    return list(rays[negative < MAX_NEGATIVE])
+    signs = np.sign(np.sum(pictures * np.abs(pictures), axis=1, keepdims=True))
+    rays, pictures = rays * signs, pictures * signs
+    negative = np.sum((pictures + 2 * found.noise).clip(max=0) ** 2, axis=1) / np.sum(pictures**2, axis=1)
+    return list(rays[negative < MAX_NEGATIVE / (1 + 4 * np.arange(len(rays)))])  # stricter for further ones
 
 
 def _without_sunlight(course: Array, sunlight: Array) -> Array:

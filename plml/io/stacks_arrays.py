@@ -49,7 +49,7 @@ def open_raw(file: IO[bytes], name: str, frame_size: tuple[int, int], raw_type: 
 def packed_frames(
     file: IO[bytes], name: str, shape: tuple[int, ...], dtype: np.dtype, start: int, end: int
 ) -> Stack:
-    """Frames that follow each other from byte `start`. They are read, not mapped: a map would fill the memory."""
+    """Frames that follow each other from byte `start`. They are read, since a map would fill the memory."""
     frame_bytes = math.prod(shape[1:]) * dtype.itemsize
     if start + shape[0] * frame_bytes > end:
         raise cut_off(name, max(end - start, 0) // frame_bytes, shape[0])
