@@ -1,5 +1,5 @@
 # A support vector machine with an RBF kernel.
 defaults: [_classical, _self_]
 family: svm
-c: 3.0      # higher follows the training data more closely
-gamma: 0.5  # of the kernel, times 1 / number of features
+c: 10.0      # higher follows the training data more closely
+gamma: 0.05  # of the kernel, over the number of features; a wide kernel carries best to unseen modules
