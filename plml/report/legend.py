@@ -36,10 +36,16 @@ LABELS = {
     "px_per_cell": "Pixels a cell",
     "serial": "Serial number",
     "p_thermal_class": "Probability of that class",
-    "delta_t_k": "ΔT, K",
+    "power_loss": "Estimated power loss",
+    "novelty": "Novelty (over 1 is unusual)",
+    "dark_pixel_share": "Pixels under 44% of the maximum",
+    "weakest_cell_ratio": "Weakest to strongest cell",
+    "substring_intensities": "Brightness of each substring",
+    "current_r2": "R² of ΔPL against ΔI",
+    "voltage_drop": "Voltage drop, dark 0 to bright 150 mV",
 }
 _UNITS = {"_k": "K", "_c": "°C", "_a": "A", "_mv": "mV", "_w_m2": "W/m²", "_hz": "Hz", "_db": "dB", "_s": "s"}
-_SYMBOLS = {"delta_t": "ΔT", "snr": "SNR", "pid": "PID"}
+_SYMBOLS = {"snr": "SNR", "pid": "PID"}
 
 
 @cache

@@ -103,7 +103,7 @@ def write_strings(path: Path, strings: Iterable[StringSummary], classes: Iterabl
 
 def pid_chart(strings: Iterable[StringSummary]) -> Chart | None:
     """The probability of PID at each position: for each string if they are few, else their mean."""
-    lines = []
+    lines: list[Series] = []
     overall = _Means()
     for string in (string for string in strings if string.pid):
         overall.add(string.pid)

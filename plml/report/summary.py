@@ -73,7 +73,7 @@ class Summary:
         layout.modules += whole
         for name, flags in class_flags(module).items():
             count = self.classes.setdefault(name, ClassCount())
-            count.judged += np.count_nonzero(flags == flags)
+            count.judged += int(np.count_nonzero(~np.isnan(flags)))
             if cells := module.values[f"n_{name}"]:
                 count.cells += int(cells)
                 count.modules += 1

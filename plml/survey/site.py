@@ -57,11 +57,13 @@ def read_site_table(path: Path) -> list[SiteRow]:
     """Read and check a survey table. Empty cells are left out of a row's values."""
     aliases = {other: column for column, others in _SPELLINGS.items() for other in others}
     table = read_table(path, required=("image",), aliases=aliases)
-    columns = {name: [text or None for text in table.text(name)] for name in _TEXTS}
+    columns: dict[str, list] = {name: [text or None for text in table.text(name)] for name in _TEXTS}
     columns |= {name: _numbers(table, name) for name in _RANGES}
     modules = columns.pop("module")
     if not set(columns) & set(table.columns):
         raise PlmlError(f"the table has none of the columns {', '.join(columns)}; add or rename one", path)
+    if not table:
+        raise PlmlError("the table has a header but no rows; add a row for each image", path)
     rows: dict[tuple[str, Value], SiteRow] = {}
     for index, image in enumerate(table.paths("image")):
         if not image:

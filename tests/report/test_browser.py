@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from plml.report import details, page
+from plml.report import parts
 from tests.report.builders import el_module, image, mixed_images, report_of, thermal_module
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -106,9 +106,9 @@ def test_print_has_the_findings_without_the_controls(tab):
 
 
 def test_a_large_report_loads_details_from_its_folder_and_survives_without(tab, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "SINGLE_FILE_BYTES", 100_000)
-    monkeypatch.setattr(page, "LARGE_RUN_BYTES", 50_000)
-    monkeypatch.setattr(details, "PART_BYTES", 20_000)
+    monkeypatch.setattr(parts, "SINGLE_FILE_BYTES", 100_000)
+    monkeypatch.setattr(parts, "LARGE_RUN_BYTES", 50_000)
+    monkeypatch.setattr(parts, "PART_BYTES", 20_000)
     path = report_of(tmp_path, [image(f"{number:02}.png", el_module()) for number in range(50)])
     tab.goto(path.as_uri())
     tab.click("#later")

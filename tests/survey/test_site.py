@@ -33,6 +33,7 @@ def test_a_european_spreadsheet_reads_like_plain_csv(tmp_path):
         ("image,latitude\na.png,95\n", "line 2: latitude is 95"),
         ("image,string\na.png,A\na.png,B\n", "line 3: a.png is also on line 2"),
         ("image,string\n,A\n", "line 2: no image is named"),
+        ("image,string\n", "no rows"),
         ("image,colour\na.png,red\n", "none of the columns site, string"),
     ],
 )
