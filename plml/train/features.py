@@ -13,8 +13,8 @@ from plml.train.graphs import Graph
 PIXELS_SIDE = 32  # 1,024 values; more gives a kernel or a forest nothing but noise
 OCTAVES = 3  # lines from one pixel wide (cracks) to about six (corroded busbars)
 DIRECTIONS = 8
-KERNEL_RADIUS = 4
-LINE_SIGMAS = (1.0, 2.5)  # across and along a line, in pixels
+KERNEL_RADIUS = 7
+LINE_SIGMAS = (0.9, 5.0)  # across and along a line, in pixels: long, since grain boundaries are short
 SHARES = (0.002, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)  # at which the brightness histogram is read
 RINGS = 6  # from the centre to the edge, where corrosion starts
 FLOOR = 1e-3  # about the response to noise; keeps the logarithm of a flat tile finite
@@ -70,14 +70,26 @@ def _texture(graph: Graph, preparation: Preparation) -> list[str]:
         responses = graph.add("Conv", image, _line_and_edge_kernels(), pads=padding)
         lines = graph.add("Relu", graph.add("Slice", responses, [0], [DIRECTIONS], [1]))
         edges = graph.add("Abs", graph.add("Slice", responses, [DIRECTIONS], [2 * DIRECTIONS], [1]))
-        for strength in (lines, edges):
-            cubed = graph.add("Mul", strength, graph.add("Mul", strength, strength))
-            mean, peak = graph.add("GlobalAveragePool", strength), graph.add("GlobalMaxPool", strength)
-            strong = graph.add("Pow", graph.add("GlobalAveragePool", cubed), 1 / 3)
-            parts += [graph.add("Log", graph.add("Add", pooled, FLOOR)) for pooled in (mean, strong, peak)]
+        parts += [*_pooled(graph, lines), *_pooled(graph, edges)]
         image = graph.add("AveragePool", image, kernel_shape=[2, 2], strides=[2, 2], ceil_mode=1)
         height, width = -(-height // 2), -(-width // 2)
     return parts
+
+
+def _pooled(graph: Graph, strength: str) -> list[str]:
+    """The mean strength, and how far the strong places and the peak stand out from it, as logarithms.
+
+    A crack stands out where grain does not. Sorting the directions makes a turned cell look the same.
+    """
+    cubed = graph.add("Mul", strength, graph.add("Mul", strength, strength))
+    pools = (
+        graph.add("GlobalAveragePool", strength),
+        graph.add("Pow", graph.add("GlobalAveragePool", cubed), 1 / 3),
+        graph.add("GlobalMaxPool", strength),
+    )
+    mean, *higher = (graph.add("Log", graph.add("Add", pool, FLOOR)) for pool in pools)
+    figures = [mean, *(graph.add("Sub", each, mean) for each in higher)]
+    return [graph.add("TopK", each, [DIRECTIONS], axis=1, outputs=2) for each in figures]
 
 
 def _line_and_edge_kernels() -> Array:
