@@ -1,13 +1,28 @@
 """Find the modules of an image and the cells of each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from plml.errors import PlmlError
-from plml.geometry.outline import convex_hull, fit_corners, median_filter, threshold
+from plml.geometry.blocks import box_of, box_outline, is_usable, lit_hull, lit_mask, split
+from plml.geometry.lattice import CLEAR, fit_lattice
+from plml.geometry.lens import Calibration
+from plml.geometry.module import counts_in_sheet, fit_module, grid_of, with_doubts
+from plml.geometry.outline import order_corners
+from plml.geometry.plane import plane_of_quad
+from plml.geometry.sheet import Photo
+from plml.geometry.straighten import sheet_around, straighten
 from plml.geometry.warp import even_grid, frame_corners
 from plml.records import Array, Grid, Kind
+
+MAX_DEPTH = 4  # of cuts between modules, alternately across and down
+MIN_PRESENCE = 0.08  # odds that there is a lattice at all
+MIN_STRAIGHTNESS = 0.25  # share of a module's edges that follow its two axes
+MIN_SIDE_PX = 12
+NO_MODULE = "no module found; if the image is one module or one cell, pass --kind module or --kind cell"
 
 
 def find_modules(
@@ -15,21 +30,124 @@ def find_modules(
     kind: Kind = "scene",
     grid: tuple[int, int] | None = None,
     corners: Array | None = None,
-    lens: object = None,
+    lens: Calibration | None = None,
 ) -> list[Grid]:
-    """The modules of a luminescence image, in reading order."""
+    """The modules of a 2-D luminescence image of any bit depth, in reading order.
+
+    `kind` "module" and "cell" say that the image is exactly one. `grid` fixes (rows, cols), and
+    `corners`, of shape (4, 2), the module's outline. Raises `PlmlError` if there is no module.
+    """
+    if pixels.ndim != 2:
+        raise PlmlError(f"expected one channel of pixels, not an array of shape {pixels.shape}")
     if kind == "cell":
-        return [even_grid(frame_corners(pixels.shape), 1, 1)]
-    if grid is None:
-        raise PlmlError("the cell grid could not be found; pass --grid")
-    if corners is None and kind == "module":
-        corners = frame_corners(pixels.shape)
-    if corners is None:
-        hull = convex_hull(threshold(median_filter(pixels)))
-        if len(hull) < 4:
-            raise PlmlError("no module found; if the image is one module, pass --kind module")
-        corners = fit_corners(hull)
-    return [even_grid(np.asarray(corners, float), *grid)]
+        return [even_grid(frame_corners(pixels.shape) if corners is None else _checked(corners), 1, 1)]
+    if min(pixels.shape) < MIN_SIDE_PX:
+        raise PlmlError(f"{pixels.shape[1]}×{pixels.shape[0]} pixels are too few to hold a module")
+    photo = Photo(pixels)
+    if corners is not None:
+        return [_between(photo, _checked(corners), grid, lens)]
+    mask = lit_mask(photo)
+    search = _Search(photo, mask, grid, lens)
+    grids = list(search.within(lit_hull(photo, mask), MAX_DEPTH if kind == "scene" else 0))
+    if kind == "module":
+        return [_whole_frame(photo, grids, grid, lens)]
+    if not grids:
+        raise PlmlError(NO_MODULE)
+    return reading_order(_without_clutter(grids))
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    photo: Photo
+    mask: Array
+    size: tuple[int, int] | None
+    lens: Calibration | None
+
+    def within(self, hull: Array, depth: int) -> Iterator[Grid]:
+        """The modules inside a hull. Each is straightened anew, as they may not share a plane."""
+        if not is_usable(hull):
+            return
+        sheet, straightness = straighten(self.photo, hull, self.lens)
+        box = box_of(sheet, hull)
+        lattice = fit_lattice(sheet, box)
+        pieces = split(sheet, box, lattice) if depth else [box]
+        if len(pieces) > 1:
+            hulls = (lit_hull(self.photo, self.mask, box_outline(sheet, piece)) for piece in pieces)
+            parts = [grid for part in hulls for grid in self.within(part, depth - 1)]
+            if parts and max(grid.confidence for grid in parts) >= min(lattice.confidence, CLEAR):
+                yield from parts
+                return
+        if straightness < MIN_STRAIGHTNESS or (lattice.presence < MIN_PRESENCE and not self.size):
+            return
+        own = [np.rint(hull / self.photo.overview_factor).astype(np.int32)]
+        found = fit_module(self.photo, sheet, lattice, cv2.fillPoly(self.mask.copy(), own, 0), self.size)
+        if self.size is None or (
+            found.partial
+            and found.rows * found.cols < self.size[0] * self.size[1]
+            and found.confidence > CLEAR
+        ):
+            yield with_doubts(found)
+        elif (found.rows, found.cols) == self.size:
+            yield found
+        else:
+            told = fit_lattice(sheet, box, counts_in_sheet(sheet, self.size))
+            yield _overruled(grid_of(sheet, told.rulings), told.confidence, found)
+
+
+def _overruled(given: Grid, confidence: float, found: Grid) -> Grid:
+    """The grid that the user asked for, with a warning if the image clearly shows another."""
+    if found.confidence < CLEAR:
+        return replace(given, confidence=confidence)
+    warning = f"--grid says {given.rows}x{given.cols}, but the image looks like {found.rows}x{found.cols}"
+    return replace(even_grid(found.corners, given.rows, given.cols), confidence=0.0, warnings=(warning,))
+
+
+def _between(photo: Photo, corners: Array, size: tuple[int, int] | None, lens: Calibration | None) -> Grid:
+    """The grid of a module whose corners are known."""
+    if size and not lens:
+        return even_grid(corners, *size)
+    sheet = sheet_around(photo, plane_of_quad(photo.shape, corners, lens), corners)
+    points = sheet.from_image(corners)
+    ends = np.column_stack([points.min(axis=0), points.max(axis=0)])
+    lattice = fit_lattice(sheet, box_of(sheet, corners), size and counts_in_sheet(sheet, size), ends)
+    grid = grid_of(sheet, lattice.rulings)
+    return grid if size else with_doubts(replace(grid, confidence=lattice.confidence))
+
+
+def _whole_frame(
+    photo: Photo, found: list[Grid], size: tuple[int, int] | None, lens: Calibration | None
+) -> Grid:
+    """The module of an image that is exactly one: as found, unless the frame's own corners fit better."""
+    if found and found[0].confidence > CLEAR and not found[0].partial:
+        frame = frame_corners(photo.shape)
+        # A row's worth of room at an edge is a row that gives no light.
+        if np.abs(found[0].corners - frame).max() < 0.7 * min(found[0].cell_size):
+            return found[0]
+    framed = _between(photo, frame_corners(photo.shape), size, lens)
+    return (
+        found[0]
+        if found
+        and found[0].confidence > max(0 if size else framed.confidence, CLEAR)
+        and not found[0].partial
+        else framed
+    )
+
+
+def _without_clutter(grids: list[Grid]) -> list[Grid]:
+    """Beside a clear module, a doubtful scrap is a lamp, a label or a reflection."""
+    cells = max((grid.rows * grid.cols for grid in grids if grid.confidence > CLEAR), default=0)
+    return [g for g in grids if g.confidence > CLEAR or g.rows * g.cols > cells / 10]
+
+
+def _checked(corners: Array) -> Array:
+    points = np.asarray(corners, float)
+    if points.shape != (4, 2) or not np.isfinite(points).all():
+        raise PlmlError("corners must be four points: x0,y0 to x3,y3")
+    points = order_corners(points)
+    polygon = points.astype(np.float32)
+    if not cv2.isContourConvex(polygon) or min(cv2.minAreaRect(polygon)[1]) < MIN_SIDE_PX / 2:
+        raise PlmlError("the four corners do not enclose a module")
+    return points
 
 
 def reading_order(grids: Iterable[Grid]) -> list[Grid]:

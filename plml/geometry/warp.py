@@ -6,6 +6,7 @@ import numpy as np
 from plml.records import Array, Grid
 
 UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
+MAX_SLIVER = 0.05  # of a cell's diagonal, that a tight crop may take off
 _WARPABLE = (np.uint8, np.uint16, np.int16, np.float32, np.float64)
 
 
@@ -77,3 +78,9 @@ def mosaic(tiles: Array) -> Array:
     """Tiles of shape (rows, cols, height, width) side by side, as one image."""
     rows, cols, height, width = tiles.shape
     return tiles.transpose(0, 2, 1, 3).reshape(rows * height, cols * width)
+
+
+def cells_in_view(cells: Array, shape: tuple[int, ...]) -> Array:
+    """Which of the (rows, cols, 4, 2) cells lie inside an image, but for a sliver."""
+    slack = MAX_SLIVER * np.linalg.norm(cells[..., 2, :] - cells[..., 0, :], axis=-1)[..., None, None] + 1
+    return ((cells > -slack) & (cells < np.array(shape[1::-1]) - 1 + slack)).all(axis=(2, 3))

@@ -10,7 +10,7 @@ from plml.diagnose.findings import DEFAULT_THRESHOLD, NOT_DEFECTS, decide
 from plml.diagnose.intensity import relative_intensity
 from plml.diagnose.pid_figures import pid_figures
 from plml.diagnose.substrings import dark_substrings, substring_means
-from plml.geometry.warp import cut_tiles, mosaic
+from plml.geometry.warp import cells_in_view, cut_tiles, mosaic
 from plml.pipeline.locate import locate
 from plml.pipeline.models import cell_model_folder, thresholds_for
 from plml.pipeline.settings import Settings
@@ -33,8 +33,9 @@ def inspect_picture(picture: Picture, name: str, settings: Settings) -> ImageRes
 def _measure(picture: Picture, grid: Grid, model: Model) -> ModuleResult:
     preparation = model.spec.preparation
     tiles = cut_tiles(picture.pixels, grid, (preparation.width, preparation.height))
-    intensity = relative_intensity(tiles)
-    cells, maps, warnings = _classify(tiles, intensity < UNLIT_INTENSITY, grid.px_per_cell, model)
+    seen = cells_in_view(grid.cells, picture.pixels.shape)
+    intensity = np.where(seen, relative_intensity(tiles), np.nan)
+    cells, maps, warnings = _classify(tiles, seen, intensity < UNLIT_INTENSITY, grid.px_per_cell, model)
     cells["rel_intensity"] = intensity
 
     values: dict[str, Value] = {}
@@ -69,7 +70,7 @@ def _measure(picture: Picture, grid: Grid, model: Model) -> ModuleResult:
 
 
 def _classify(
-    tiles: Array, unlit: Array, px_per_cell: float, model: Model
+    tiles: Array, seen: Array, unlit: Array, px_per_cell: float, model: Model
 ) -> tuple[dict[str, Array], dict[str, Array], list[str]]:
     """The model's cell columns, its class maps, and warnings about what it could not judge."""
     spec, shape = model.spec, unlit.shape
@@ -81,6 +82,7 @@ def _classify(
         p = np.where(
             unlit, 1.0 if name == "defect" else np.nan, prediction.probabilities[:, index].reshape(shape)
         )
+        p[~seen] = np.nan
         if px_per_cell < (needed := spec.min_px_per_cell.get(name, 0)):
             warnings.append(f"{name} is left empty: it needs {needed:g} pixels a cell, not {px_per_cell:.0f}")
             p = np.full(shape, np.nan)
