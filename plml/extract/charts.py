@@ -8,7 +8,7 @@ MAX_POINTS = 600
 MIN_FITTED_FRAMES = 3
 
 
-def signal_chart(signal: Array, used: Array, unit: str, frame_rate: float | None = None) -> Chart:
+def signal_chart(signal: Array, used: Array, frame_rate: float | None = None) -> Chart:
     """The luminescence in each frame, and the frames that went into the image."""
     time = np.arange(len(signal)) / frame_rate if frame_rate else np.arange(1, len(signal) + 1)
     signal = np.nan_to_num(signal)
@@ -19,10 +19,10 @@ def signal_chart(signal: Array, used: Array, unit: str, frame_rate: float | None
         Series("signal", _plain(time[extremes]), _plain(signal[extremes])),
         Series("frames used", _plain(time[marked]), _plain(signal[marked]), "points"),
     )
-    return Chart("Signal over time", "Time, s" if frame_rate else "Frame", f"Luminescence, {unit}", series)
+    return Chart("Signal over time", "Time, s" if frame_rate else "Frame", "Luminescence, counts", series)
 
 
-def current_chart(signal: Array, current_a: Array, unit: str) -> tuple[Chart, float] | None:
+def current_chart(signal: Array, current_a: Array) -> tuple[Chart, float] | None:
     """ΔPL against ΔI from the brightest frame, and the R² of its line (Vuković 2023, paper C, eq. 6).
 
     None if the current does not change during the frames that have a signal.
@@ -41,7 +41,7 @@ def current_chart(signal: Array, current_a: Array, unit: str) -> tuple[Chart, fl
         Series("frames", _plain(delta_i[shown]), _plain(delta_pl[shown]), "points"),
         Series(f"line, R² = {r_squared:.4f}", _plain(ends), _plain(line)),
     )
-    return Chart("ΔPL against ΔI", "ΔI, A", f"ΔPL, {unit}", series), r_squared
+    return Chart("ΔPL against ΔI", "ΔI, A", "ΔPL, counts", series), r_squared
 
 
 def _thinned(indices: Array) -> Array:

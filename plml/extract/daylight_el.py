@@ -27,7 +27,10 @@ def frequency_domain(footage: Footage, stretch: Stretch) -> Estimate:
     bins = np.arange(count // 2 + 1) / count
     band = bins[(bins >= frequency / 2) & (bins <= 2 * frequency) & (np.abs(bins - frequency) > 0.5 / count)]
     waves = np.exp(-2j * np.pi * np.outer([*harmonics, *band], np.arange(count))) / count
-    waves = _less(waves, baseline)
+    tones = waves[: len(harmonics)]
+    fitted = np.vstack([baseline.T, tones.real, tones.imag])
+    in_band = waves[len(harmonics) :]  # without the signal's own leakage, which is no noise
+    waves = np.vstack([_less(tones, baseline), in_band - in_band @ np.linalg.pinv(fitted, 1e-9) @ fitted])
     parts = footage.sums(indices, np.vstack([waves.real, waves.imag]))
     amplitudes = np.hypot(parts[: len(waves)], parts[len(waves) :])
     unit = np.abs(waves[: len(harmonics)] @ levels)  # the amplitudes of a wave from 0 to 1

@@ -21,6 +21,7 @@ class Digest:
     series: Array  # (frames, usable spots)
     usable: Array  # (rows, cols) of bool
     edges: Array  # (n, usable spots): how they change when the scene moves or blurs; none without shake
+    shake: Array  # (frames, n): regressors for the camera's motion, about their means
 
 
 def take_digest(footage: Footage, indices: Array) -> Digest:
@@ -51,7 +52,8 @@ def take_digest(footage: Footage, indices: Array) -> Digest:
     edges = np.reshape(
         [spots(frame, motion[1::-1] + step) - series[-1] for step in steps], (-1, *usable.shape)
     )
-    return Digest(series[:, usable], usable, edges[:, usable].astype(float))
+    shake = footage.shake(indices)
+    return Digest(series[:, usable], usable, edges[:, usable].astype(float), shake - shake.mean(axis=0))
 
 
 def _gaussians(length: int, centres: Array, sigma: float) -> Array:

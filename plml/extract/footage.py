@@ -17,7 +17,7 @@ from plml.records import Array
 Area = tuple[slice, slice]
 
 PROBE_FRAMES = 12  # spread over the recording, to find bad pixels and shake
-CHUNK_PIXELS = 4_000_000  # of the frames summed in one matrix product
+CHUNK_PIXELS = 2_700_000  # of the frames summed in one matrix product
 FULL_SCALES = (255, 1023, 4095, 16383, 65520, 65532, 65535)  # 8 to 16 bits, also shifted to the top
 MAX_STUCK_SHARE = 0.05  # more unchanging pixels than this mean compression or no noise, not faults
 BLINKING = 3  # times the range of the liveliest neighbour
@@ -42,6 +42,7 @@ class Footage:
         self._bad, self._stand_ins = _stand_ins(probes)
         self._white: tuple[Area, float] | None = None
         self._peak = np.zeros(self.shape, np.float32)
+        self._seen = np.zeros(len(frames), bool)
         self._tracker = find_tracker([self.read(index) for index in sampled]) if align else None
         self._motion = np.full((len(frames), 4), np.nan)
         self.shakes = self._tracker is not None
@@ -56,7 +57,9 @@ class Footage:
         if stored.dtype.kind == "f":
             np.nan_to_num(frame, copy=False, posinf=0, neginf=0)
         frame.ravel()[self._bad] = frame.ravel()[self._stand_ins]
-        np.maximum(self._peak, frame, out=self._peak)
+        if not self._seen[index]:
+            self._seen[index] = True
+            np.maximum(self._peak, frame, out=self._peak)
         return frame if self._dark is None else frame - self._dark
 
     def track(self, index: int, frame: Array | None = None) -> Array:

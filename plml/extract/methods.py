@@ -1,7 +1,8 @@
 """A stack of daylight frames to one image, by any of the methods."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -12,8 +13,8 @@ from plml.extract.digest import take_digest
 from plml.extract.extraction import Estimate, Stretch
 from plml.extract.footage import Area, Footage, Frames
 from plml.extract.regression import Regression, frames_near_signal
-from plml.extract.signals import MIN_FRAMES, Signals, find_signals
-from plml.extract.waveform import describe, runs, sweeping
+from plml.extract.signals import MIN_FRAMES, find_signals
+from plml.extract.waveform import count_sweeps, describe
 from plml.records import Array, Modality, Value
 
 METHODS = ("auto", "dpl", "lock-in", "batches", "filters", "pcc", "frequency", "time")
@@ -61,17 +62,22 @@ class Extraction:
     modality: Modality
     figures: dict[str, Value]
     used: Array  # indices of the frames that went into the image
-    signal: Array  # (frames,): the modules' mean luminescence in counts; NaN where none was found
+    signal: Array  # (frames,): the bright cells' luminescence in counts; NaN where none was found
     warnings: tuple[str, ...] = ()
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Search:
     """What one pass over the recording found."""
 
     regression: Regression
-    stretches: list[Stretch] = field(default_factory=list)  # for each string in each segment
-    near_signal: Array | None = None  # the frames around the first signal
+    stretches: list[Stretch]  # for each string in each segment, the strongest first
+
+    def shortened(self, indices: Array) -> Array:
+        """All of a short recording, and the frames around the strongest signal of a long one."""
+        if len(indices) <= SEGMENT_FRAMES or not self.stretches:
+            return indices
+        return self.stretches[0].indices[frames_near_signal([self.stretches[0].waveform])]
 
 
 def extract(frames: Frames, recipe: Recipe | None = None, dark: Array | None = None) -> Extraction:
@@ -105,7 +111,7 @@ def extract_windows(
     indices = _indices(recipe.frames or (1, len(frames)), len(frames))
     footage = _open(frames, indices, recipe, dark)
     if len(indices) > SEGMENT_FRAMES:
-        indices = _shortened(indices, _search(footage, indices, regress=False))
+        indices = _search(footage, indices, regress=False).shortened(indices)
     if len(indices) < pcc.WINDOW_FRAMES:
         raise PlmlError(f"sliding windows need {pcc.WINDOW_FRAMES} frames or more, not {len(indices)}")
     if recipe.white_reference:
@@ -125,29 +131,18 @@ def _open(frames: Frames, indices: Array, recipe: Recipe, dark: Array | None) ->
     return Footage(frames, indices, None if dark is None else dark.astype(np.float32), recipe.align)
 
 
-def _segments(footage: Footage, indices: Array) -> Iterator[tuple[Array, Signals]]:
-    """The segments that hold a signal; the others are dropped as they arrive."""
+def _search(footage: Footage, indices: Array, regress: bool) -> _Search:
+    """Look for a signal in one segment after another. Those with none are dropped as they arrive."""
+    regression, stretches = Regression(footage), []
     count = max(-(-(len(indices) - SEGMENT_OVERLAP) // (SEGMENT_FRAMES - SEGMENT_OVERLAP)), 1)
     starts = np.linspace(0, len(indices) - SEGMENT_OVERLAP, count + 1).astype(int)
-    for start, stop in zip(starts, starts[1:] + SEGMENT_OVERLAP, strict=False):
-        if signals := find_signals(take_digest(footage, indices[start:stop])):
-            yield indices[start:stop], signals
-
-
-def _search(footage: Footage, indices: Array, regress: bool) -> _Search:
-    search = _Search(Regression(footage))
-    for segment, signals in _segments(footage, indices):
-        search.stretches += [Stretch(segment, string) for string in signals.strings]
-        if search.near_signal is None:
-            search.near_signal = segment[frames_near_signal(signals)]
-        if regress:
-            search.regression.add(segment, signals)
-    return search
-
-
-def _shortened(indices: Array, search: _Search) -> Array:
-    """All of a short recording, and the first sweep of a long one."""
-    return indices if len(indices) <= SEGMENT_FRAMES or search.near_signal is None else search.near_signal
+    for start, end in pairwise(starts):
+        segment = indices[start : end + SEGMENT_OVERLAP]
+        if signals := find_signals(take_digest(footage, segment)):
+            stretches += [Stretch(segment, string) for string in signals.strings]
+            if regress:
+                regression.add(segment, signals)
+    return _Search(regression, sorted(stretches, key=lambda stretch: -stretch.waveform.swing))
 
 
 def _as_published(footage: Footage, indices: Array, recipe: Recipe, search: _Search, count: int) -> Estimate:
@@ -163,7 +158,7 @@ def _as_published(footage: Footage, indices: Array, recipe: Recipe, search: _Sea
     if method == "filters":
         raise PlmlError("--method filters needs the view through the other filter; pass --off-band")
     if method == "pcc":
-        indices = _shortened(indices, search)
+        indices = search.shortened(indices)
         return Estimate(pcc.correlation(footage, indices, recipe.smooth), indices)
 
     whole = method in ("lock-in", "batches") and len(indices) > SEGMENT_FRAMES
@@ -207,23 +202,20 @@ def _finish(
 ) -> Extraction:
     saturated = footage.saturated
     image = np.where(saturated, 0, estimate.image).astype(np.float32)
-    lit = quality.emitting(image)
     figures: dict[str, Value] = {"method": method, "frames_used": len(estimate.used)}
     signal = np.full(count, np.nan)
-    swept = np.zeros(count, bool)
     for stretch in search.stretches:
-        signal[stretch.indices] = np.fmax(signal[stretch.indices], stretch.waveform.levels)
-        if stretch.waveform.shape == "sweep":
-            swept[stretch.indices] |= sweeping(stretch.waveform.levels)
+        counts = stretch.waveform.levels * stretch.waveform.swing
+        signal[stretch.indices] = np.fmax(signal[stretch.indices], counts)
     if search.stretches:
         waveform = search.stretches[0].waveform
         figures["modulation"] = waveform.shape
         figures["period_frames"] = waveform.frequency and 1 / waveform.frequency
-        figures["sweeps"] = len(runs(swept)) or None
+        if waveform.shape == "sweep":
+            figures["sweeps"] = count_sweeps(np.nan_to_num(signal) / waveform.swing)
         figures["strings"] = search.regression.string_count or None
     if method != "pcc":
-        figures |= quality.figures(replace(estimate, image=image), lit)
-        signal *= image[lit].mean() if lit.any() else 0
+        figures |= quality.figures(replace(estimate, image=image))
     snr = figures.get("snr_avg")
     if isinstance(snr, float) and snr < quality.MIN_SNR:
         warnings.append(

@@ -44,12 +44,13 @@ def emitting(image: Array) -> Array:
     return smooth >= EMITTING_LEVEL * np.percentile(smooth, 99.5)
 
 
-def figures(estimate: Estimate, lit: Array) -> dict[str, Value]:
-    """SNR₅₀, SNR_AVG, SNR₂₅ and the resolution over the `lit` pixels; None where the frames are too few.
+def figures(estimate: Estimate) -> dict[str, Value]:
+    """SNR₅₀, SNR_AVG, SNR₂₅ and the resolution of the emitting pixels; None if the frames are too few.
 
     For a method that defines no SNR for each pixel, the noise is that of the image, from E₁ − E₂ nearby.
     """
     image, halves, single, snr_db = estimate.image, estimate.halves, estimate.single, estimate.snr_db
+    lit = emitting(image)
     if snr_db is None and halves is not None and halves.any():
         snr_db = decibels(image, cv2.blur(halves**2 / 2, (9, 9)))
     return {

@@ -3,6 +3,7 @@
 The result is linear in brightness: the counts between a string's low and high level.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -11,16 +12,15 @@ import numpy as np
 from plml.extract.extraction import Estimate, single_frame_weights
 from plml.extract.footage import Footage
 from plml.extract.shadows import as_shadow
+from plml.extract.shake import ridge_solver
 from plml.extract.signals import Signals
-from plml.extract.waveform import sweeping
+from plml.extract.waveform import Waveform, sweeping
 from plml.extract.zero_level import with_zero_at_background
 from plml.records import Array
 
 RESTING_FRAMES = 300  # kept on each side of a sweep; more would add drift and take away little noise
 SAME_PICTURE = 0.7  # correlation between two images of one string
 MAX_NOISE_COST = 1.5  # how much a set of regressors may raise the image's variance
-# Ridge penalties on the shake: the noise's variance over that of what alignment leaves behind.
-WHOLE_PIXEL_PENALTY, INTERPOLATED_PENALTY = 0.01, 0.1
 
 
 @dataclass
@@ -43,19 +43,17 @@ class Regression:
         return len(self._strings)
 
     def add(self, indices: Array, signals: Signals) -> None:
-        used = frames_near_signal(signals)
+        used = frames_near_signal(signals.strings)
         indices, count = indices[used], len(signals.strings)
         levels = np.column_stack([string.levels[used] for string in signals.strings])
         light = np.column_stack([np.ones(len(indices)), signals.sunlight[used]])
         columns = np.hstack([levels, light / np.maximum(np.linalg.norm(light, axis=0), 1e-30)])
         shake = self._footage.shake(indices)
-        solver = _solver(columns, shake, WHOLE_PIXEL_PENALTY)
-        interpolate = _variance(solver) > MAX_NOISE_COST * _variance(_solver(columns, shake[:, :0], 0))
-        penalty = INTERPOLATED_PENALTY if interpolate else WHOLE_PIXEL_PENALTY
-        solver = _solver(columns, shake, penalty)
+        solver = ridge_solver(columns, shake)
+        interpolate = _variance(solver) > MAX_NOISE_COST * _variance(ridge_solver(columns, shake[:, :0]))
         # Shadows that pass as slowly as a sweep are costly to fit in each pixel. Then fit the sun alone,
         # and take from the full fit only its smooth correction.
-        sun_only = _solver(columns[:, : count + 2], shake, penalty)
+        sun_only = ridge_solver(columns[:, : count + 2], shake)
         shadows = _variance(solver) > MAX_NOISE_COST * _variance(sun_only)
         weights = sun_only[:count] if shadows else solver[:count]
 
@@ -78,7 +76,8 @@ class Regression:
         for index, image in enumerate(images):
             if shadows:
                 image = image + as_shadow(corrections[index], lit)
-            image = with_zero_at_background(image, noises[index], lit)
+            if signals.strings[index].shape == "sweep":  # for steps and waves, time has settled it
+                image = with_zero_at_background(image, noises[index], lit)
             self._merge(
                 _String(np.array([image, noises[index]], np.float32), 1 / np.sum(weights[index] ** 2))
             )
@@ -107,19 +106,12 @@ class Regression:
         self._strings.append(new)
 
 
-def frames_near_signal(signals: Signals) -> Array:
+def frames_near_signal(strings: Sequence[Waveform]) -> Array:
     """Which frames are worth reading again: all of a wave, and a sweep with the rest around it."""
-    if any(string.shape != "sweep" for string in signals.strings):
-        return np.ones(len(signals.sunlight), bool)
-    within = np.any([sweeping(string.levels) for string in signals.strings], axis=0)
+    if any(string.shape != "sweep" for string in strings):
+        return np.ones(len(strings[0].levels), bool)
+    within = np.any([sweeping(string.levels) for string in strings], axis=0)
     return cv2.dilate(within[None].astype(np.uint8), np.ones((1, 2 * RESTING_FRAMES + 1), np.uint8))[0] > 0
-
-
-def _solver(columns: Array, shake: Array, penalty: float) -> Array:
-    """The weights of the frames in each coefficient, for the columns and then for the shake."""
-    design = np.hstack([columns, shake])
-    penalties = np.repeat([0, penalty], [columns.shape[1], shake.shape[1]])
-    return np.linalg.pinv(design.T @ design + np.diag(penalties), hermitian=True) @ design.T
 
 
 def _variance(solver: Array) -> float:

@@ -10,10 +10,12 @@ from plml.records import Array
 REACH = 0.08  # of the shorter side: the largest shift that is looked for
 MIN_SIDE = 32
 BAND_SIGMAS_PX = (1.2, 4.0)  # finer detail is aliased; coarser is where shadows and luminescence lie
+STILL_PX = 0.01
 MIN_EXPLAINED = 0.25  # of the difference between frames; if shifts explain less, the camera stood still
 MAX_MISMATCH = 0.4  # a view with no features of its own cannot be followed
 LOST = 0.7  # of the template's detail, found again at a shift that is wrong
 SENSOR_PATTERN = 0.2  # its strength against that of the scene's edges
+RIDGE_PENALTY = 0.005  # the noise's variance over that of an edge that moves by a pixel
 _DERIVATIVE = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
 
 
@@ -62,8 +64,11 @@ class Tracker:
 
     def sees_shake(self, frames: Sequence[Array]) -> bool:
         """Whether these frames resemble the template, and do so more closely when they are moved back."""
+        motions = np.array([self.measure(frame) for frame in frames])
+        if np.abs(motions[:, :3] * (1, 1, max(self._detail.shape) / 2)).max() < STILL_PX:
+            return False
         before = [self._mismatch(frame) for frame in frames]
-        after = [self._mismatch(move_back(frame, self.measure(frame))) for frame in frames]
+        after = [self._mismatch(move_back(*pair)) for pair in zip(frames, motions, strict=True)]
         return bool(
             sum(after) < (1 - MIN_EXPLAINED) * sum(before) and np.percentile(after, 85) < MAX_MISMATCH
         )
@@ -105,6 +110,13 @@ def shake_regressors(motion: Array) -> Array:
     places, place = np.unique(whole, axis=0, return_inverse=True)
     on_sensor = SENSOR_PATTERN * np.eye(len(places))[place.ravel()]
     return np.column_stack([fractions, 100 * turn, on_sensor]) * gain  # 100 px from the axis
+
+
+def ridge_solver(columns: Array, shake: Array) -> Array:
+    """The weights of the frames in each coefficient of a fit, for the columns and then for the shake."""
+    design = np.hstack([columns, shake])
+    penalties = np.repeat([0, RIDGE_PENALTY], [columns.shape[1], shake.shape[1]])
+    return np.linalg.pinv(design.T @ design + np.diag(penalties), hermitian=True) @ design.T
 
 
 def _band_pass(pixels: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from plml.extract.digest import Digest
 from plml.extract.shadows import smooth_fields
+from plml.extract.shake import ridge_solver
 from plml.extract.waveform import Waveform, describe, find_frequency, is_structured
 from plml.extract.zero_level import Components, settle_zero_level
 from plml.records import Array
@@ -26,6 +27,7 @@ MIN_STRENGTH, MIN_STRENGTH_SHAKEN = (
     0.03,
     0.2,
 )  # of the strongest signal; weaker components are its side effects
+ECHO_FIT, ECHO_STRENGTH = 0.97, 0.02  # R² with a cubic in the sunlight, and share of the sunlight's change
 SAME_STRING = 0.9  # correlation between the time courses of two spots
 MIN_STRING = 0.15  # brightness of a further string against the first
 MAX_NEGATIVE = 0.2  # share of a pattern's power; shake leaves as much negative as positive
@@ -86,18 +88,11 @@ def _separate(digest: Digest) -> Components | None:
     courses = courses[:, kept & (strengths > max(floor, least))]
     if not courses.size:
         return None
-    loadings = (
-        courses.T @ rough @ mixes[:, ~smooth].T @ patterns + _beyond_chance(courses, traces) @ digest.edges
-    )
+    # A module's outline resembles the edges that shake moves, so the traces took part of it.
+    in_traces = ridge_solver(courses, digest.shake)[: courses.shape[1]] @ traces
+    loadings = courses.T @ rough @ mixes[:, ~smooth].T @ patterns + in_traces @ digest.edges
     noise = max(float(rest.std()), ROUNDING * mean.mean())
     return Components(courses, loadings, sunlight, light_patterns, lit, noise)
-
-
-def _beyond_chance(courses: Array, traces: Array) -> Array:
-    """What the traces hold of each course: a module's outline resembles the edges that shake moves."""
-    directions, strengths, turn = np.linalg.svd(traces, full_matrices=False)
-    correlations = courses.T @ directions
-    return np.where(correlations**2 * len(courses) > 4**2, correlations, 0) * strengths @ turn
 
 
 def _principal_components(changes: Array) -> tuple[Array, Array]:
@@ -139,14 +134,16 @@ def _modulations(courses: Array, strengths: Array, sunlight: Array, least_slow: 
         # A camera that is not quite linear echoes the sunlight faintly, in a pattern with edges.
         sun, swing, _ = np.linalg.svd(sunlight, full_matrices=False)
         powers = np.linalg.qr(np.vander(sun[:, 0], 4))[0]
-        kept &= (np.sum((powers.T @ courses) ** 2, axis=0) < 0.97) | (strengths > 0.1 * swing[0])
+        kept &= (np.sum((powers.T @ courses) ** 2, axis=0) < ECHO_FIT) | (
+            strengths > ECHO_STRENGTH * swing[0]
+        )
     periodic = np.array([find_frequency(course) is not None for course in courses.T], bool)
     kept &= periodic | (strengths > least_slow)
     return kept & periodic if kept.any() and periodic[kept.argmax()] else kept
 
 
 def _rays(found: Components) -> list[Array]:
-    """For each string, the mix of components that is its time course.
+    """For each string, the mix of components that is its time course in the counts of its bright spots.
 
     Each spot belongs to one string, so the spots' loadings lie along one ray from zero for each.
     """
@@ -166,7 +163,8 @@ def _rays(found: Components) -> list[Array]:
         rays = np.vstack([rays, ray])
     pictures = np.linalg.pinv(rays.T) @ loadings
     signs = np.sign(np.sum(pictures * np.abs(pictures), axis=1, keepdims=True))
-    rays, pictures = rays * signs, pictures * signs
+    pictures *= signs
+    rays = rays * signs * np.percentile(pictures, 99, axis=1, keepdims=True)
     negative = np.sum((pictures + 2 * found.noise).clip(max=0) ** 2, axis=1) / np.sum(pictures**2, axis=1)
     return list(rays[negative < MAX_NEGATIVE / (1 + 4 * np.arange(len(rays)))])  # stricter for further ones
 

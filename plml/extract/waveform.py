@@ -26,7 +26,8 @@ class Waveform:
 
     levels: Array  # 0 at the low level and 1 at the high one
     shape: Shape
-    frequency: float | None = None  # periods a frame
+    frequency: float | None  # periods a frame
+    swing: float  # from the low level to the high one, in the scale of the course
 
 
 def describe(course: Array) -> Waveform:
@@ -43,7 +44,7 @@ def describe(course: Array) -> Waveform:
         shape = "sine"
     if frequency is not None and (0.5 - frequency) * len(course) < 0.25:
         shape, frequency = "alternating", 0.5
-    return Waveform((course - low) / ((high - low) or 1), shape, frequency)
+    return Waveform((course - low) / ((high - low) or 1), shape, frequency, float(high - low))
 
 
 def find_frequency(course: Array) -> float | None:
@@ -82,10 +83,8 @@ def sweeping(levels: Array) -> Array:
     return cv2.morphologyEx(moving[None], cv2.MORPH_CLOSE, np.ones((1, SWEEP_GAP + 1), np.uint8))[0] > 0
 
 
-def runs(mask: Array) -> list[tuple[int, int]]:
-    """Start and stop of each unbroken run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+def count_sweeps(levels: Array) -> int:
+    return int(np.sum(np.diff(sweeping(levels).astype(int), prepend=0) > 0))
 
 
 def _is_switched(course: Array) -> bool:

@@ -20,6 +20,7 @@ SLACKS = (16, 12, 8, 6, 4, 3, 2, 1, 1)  # times the agreement: until shadows are
 TRUSTED_ERROR = 0.1  # of the range; a fit in time that is no better is not used for shadows
 STANDS_OUT = 3  # times as many pixels at the background's level as just above it
 ZERO_ERROR = 0.04  # of the range; a smaller one is left, as the pixels tell it no better
+SURE = 10  # standard errors
 CLEAR_POWER = 50  # times the noise; weaker frequencies of a course would bias the fit
 SPECTRUM_WINDOW = 9  # frequencies over which the sunlight's spectrum is averaged
 
@@ -53,8 +54,7 @@ def settle_zero_level(found: Components, on_rim: Array) -> Components:
     # Turn the patterns so that the first is the sun's, and the others are gradients and shadows.
     turn = np.linalg.svd((found.light_patterns @ found.lit)[None])[2]
     found = replace(found, sunlight=found.sunlight @ turn.T, light_patterns=turn @ found.light_patterns)
-    course_noise = found.noise / np.linalg.norm(found.loadings, axis=1)
-    fits = [_share_in_time(found.courses, course_noise, light) for light in found.sunlight.T]
+    fits = [_share_in_time(found.courses, light) for light in found.sunlight.T]
     shares, errors = np.array(fits).transpose(1, 2, 0)
     if abs(found.light_patterns[0] @ found.lit) < 0.9 * np.linalg.norm(found.lit):
         return found.rebooked(shares)  # the sun itself held still
@@ -90,7 +90,7 @@ class _Judge:
 
     def scores(self, found: Components) -> Array:
         """For each spot, how likely it is not to emit. Each term is a rough log-likelihood."""
-        points = (found.loadings * found.scale).T
+        points = (found.loadings * found.scale).T.astype(np.float32)
         inward = points.mean(axis=0) - points
         inward /= np.maximum(np.linalg.norm(inward, axis=1, keepdims=True), 1e-30)
         ahead = inward @ points.T - np.sum(inward * points, axis=1, keepdims=True)  # [a, b]: b outshines a
@@ -98,14 +98,16 @@ class _Judge:
         equal = lengths + lengths[:, None] - 2 * points @ points.T < self.tolerance**2
         moved = (self.found.loadings * found.scale).T
         misfit = np.sum(moved**2 / (self.errors[:, 0] ** 2 + (0.1 * self.extent) ** 2), axis=1)
-        upward = found.courses @ inward.T * np.sqrt(len(found.courses))
-        rim_shade = ahead.mean(axis=1) - ahead @ self.on_rim / max(self.on_rim.sum(), 1)
+        upward = (found.courses * np.sqrt(len(found.courses))).astype(np.float32) @ inward.T
+        rim_shade = (
+            inward @ (points.mean(axis=0) - points[self.on_rim].mean(axis=0)) if self.on_rim.any() else 0
+        )
 
         others_agree = np.log(equal.mean(axis=1) + 0.01)
         none_darker = -30 * np.mean(ahead < -1.5 * self.tolerance, axis=1)
         steady_in_time = -2 * np.log1p(misfit / 3)
         sweeps_peak_upward = 1.5 * np.mean(upward**2 * upward, axis=0).clip(-1, 1)
-        rim_is_darker = (4 * rim_shade / self.extent).clip(-1, 1)
+        rim_is_darker = np.clip(4 * rim_shade / self.extent, -1, 1)
         return others_agree + none_darker + steady_in_time + sweeps_peak_upward + rim_is_darker
 
     def score_at_zero(self, settled: Components) -> float:
@@ -125,6 +127,8 @@ class _Judge:
             doubt = np.interp(quiet.mean(), QUIET_SHARES, QUIET_DOUBTS)
             if inward @ zero[:, 0] < 0:  # time alone would leave them negative, which cannot be
                 doubt = min(doubt, QUIET_DOUBTS[1])
+            elif np.linalg.norm(points[:, darkest] / self.errors[:, 0]) > SURE:  # even cells, not background
+                doubt = QUIET_DOUBTS[0]
             doubt *= self.extent * np.sqrt(quiet.sum())
             design, targets = patterns[:, quiet] / doubt, points[:, quiet] / doubt
             shares = [
@@ -158,13 +162,14 @@ def with_zero_at_background(image: Array, noise: Array, lit: Array) -> Array:
     return image - zero * lit if abs(zero) > ZERO_ERROR * (highest - lowest) else image
 
 
-def _share_in_time(courses: Array, course_noise: Array, light: Array) -> tuple[Array, Array]:
+def _share_in_time(courses: Array, light: Array) -> tuple[Array, Array]:
     """How much of each course a series of sunlight holds, and the standard errors.
 
     Each frequency is weighted by how quiet the sunlight is there, so that steps and fast waves count most.
     """
     spectra, target = cosine_transform(courses)[1:], cosine_transform(light)[1:]
-    least = np.minimum(CLEAR_POWER * course_noise**2, (spectra**2).max(axis=0) / 4)
+    noise = np.median(np.abs(np.diff(courses, axis=0)), axis=0)  # about σ, and blind to steps
+    least = np.minimum(CLEAR_POWER * noise**2, (spectra**2).max(axis=0) / 4)
     clear = np.any(spectra**2 > least, axis=1)
     weights = np.arange(1.0, len(light)) ** 2  # those of a random walk, to start with
     for _ in range(4):

@@ -96,6 +96,8 @@ def _open_fits(file: IO[bytes], size: int, name: str) -> Stack:
         if header["NAXIS"] and header.get("XTENSION", "IMAGE") == "IMAGE":
             shape = tuple(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 0, -1))
             dtype = np.dtype(_FITS_TYPES[header["BITPIX"]])
+            if images and start + header.data_size > size:
+                raise cut_off(name, len(images))
             stack = packed_frames(file, name, _frames_first(shape, name), dtype, start, size)
             images.append(_scaled(stack, header.get("BSCALE", 1), header.get("BZERO", 0)))
         start += max(header.data_size_padded, 0)

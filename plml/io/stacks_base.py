@@ -39,6 +39,8 @@ class Stack:
         which = f"frame {index + 1}" + (f" ({self.frame_names[index]})" if self.frame_names else "")
         with decoding(self.name, f"{which} "):
             frame = self.read(index)
+            if frame.ndim not in (2, 3):
+                raise ValueError("no pixels")
         if frame.shape[:2] != self.shape:
             raise PlmlError(
                 f"{which} is {frame.shape[1]}×{frame.shape[0]} pixels, but the others are "

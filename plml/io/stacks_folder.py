@@ -24,7 +24,9 @@ MIN_FRAMES = 8
 MAX_STRAYS = 2  # pictures beside the frames, such as a dark frame
 MIN_SIDE = 32
 MAX_PIXELS = 1_400_000  # the largest InGaAs sensors have 1280×1024
-MAX_CHANGE = 0.02  # RMS over the mean; two sound cells of one module differ by more
+MAX_CHANGE = 0.0013  # simulated frames differ by up to 0.0008, the most alike ELPV cells by 0.0023
+MAX_DIMMING = 0.95  # within two frames
+MAX_SHAKE = 0.05  # of the shorter side
 MIN_FRESH_SHARE = 0.3  # of pixels that noise changes; below it the files are copies of one photograph
 MIN_SHADE = 0.05  # the darkest twentieth of a view over its brightest; EL has black around it, daylight none
 
@@ -55,10 +57,9 @@ def is_frame_folder(folder: Path) -> bool:
         return False
     if len(names) < MIN_FRAMES or len(strays) > MAX_STRAYS or names[0].lower().endswith(_LOSSY_SUFFIXES):
         return False
-    # Two frames apart, since neighbours may alternate. One failure is allowed: a stack may have a bad frame.
-    failures = 0
-    for index in (0, len(names) // 2 - 1, len(names) - 4):
-        failures += not _same_view(folder / names[index], folder / names[index + 2])
+    failures = 0  # one is allowed: a recording may have a bad frame
+    for index in (0, len(names) // 2 - 1, len(names) - 3):
+        failures += not _same_view([folder / name for name in names[index : index + 3]])
         if failures > 1:
             return False
     return True
@@ -86,26 +87,40 @@ def _read_frame(path: Path) -> Array:
         return stack[0]
 
 
-def _same_view(first_path: Path, second_path: Path) -> bool:
+def _same_view(paths: list[Path]) -> bool:
+    """Whether the first frame comes again in one of the others; neighbours may alternate."""
     try:
-        first = _read_frame(first_path)
-        height, width = first.shape[:2]
-        if min(height, width) < MIN_SIDE or height * width > MAX_PIXELS:
+        first = _read_frame(paths[0])
+        if min(first.shape[:2]) < MIN_SIDE or first.shape[0] * first.shape[1] > MAX_PIXELS:
             return False
-        second = _read_frame(second_path)
+        shade, light = np.nanpercentile(first[::4, ::4], (5, 95))
+        return shade > MIN_SHADE * light and any(
+            other.shape == first.shape
+            and np.mean(other != first) > MIN_FRESH_SHARE
+            and _change(_softened(first), _softened(other)) < MAX_CHANGE
+            for other in map(_read_frame, paths[1:])
+        )
     except PlmlError:
         return False
-    if first.shape != second.shape or (first != second).mean() < MIN_FRESH_SHARE:
-        return False
-    first, second = (
-        cv2.GaussianBlur(np.nan_to_num(np.atleast_3d(frame).mean(axis=2, dtype=np.float32)), (0, 0), 1.5)
-        for frame in (first, second)
-    )
-    shade, light = np.percentile(first, (5, 99))
-    if shade <= MIN_SHADE * light or second.mean() <= 0:
-        return False
-    first, second = first / first.mean(), second / second.mean()
-    window = cv2.createHanningWindow((width, height), cv2.CV_32F)
-    (dx, dy), _ = cv2.phaseCorrelate(first - 1, second - 1, window)
-    moved = cv2.getRectSubPix(second, (width, height), ((width - 1) / 2 + dx, (height - 1) / 2 + dy))
-    return bool(min((first - second).std(), (first - moved).std()) < MAX_CHANGE)
+
+
+def _change(first: Array, second: Array) -> float:
+    """The median difference over the mean, once shake and a change of sunlight are allowed for."""
+    if not first.mean() / MAX_DIMMING > second.mean() > first.mean() * MAX_DIMMING:
+        return np.inf
+    reach = round(MAX_SHAKE * min(first.shape))
+    inner = (second / second.mean() - 1)[reach:-reach, reach:-reach]
+    first = first / first.mean() - 1
+    x, y = cv2.minMaxLoc(cv2.matchTemplate(first, inner, cv2.TM_SQDIFF))[2]
+    matched = first[y:, x:][: inner.shape[0], : inner.shape[1]]
+    # The slopes take up a shift by part of a pixel.
+    terms = np.reshape([*np.gradient(matched + inner), np.ones_like(inner)], (3, -1)).T
+    difference = (matched - inner).ravel()
+    fit = np.linalg.pinv(terms.T @ terms) @ (difference @ terms)
+    return float(np.median(np.abs(difference - terms @ fit)))
+
+
+def _softened(frame: Array) -> Array:
+    """Without bad pixels and noise, and blunt to a shift by part of a pixel."""
+    grey = np.nan_to_num(np.atleast_3d(frame).mean(axis=2, dtype=np.float32))
+    return cv2.GaussianBlur(cv2.medianBlur(grey, 3), (0, 0), 1.5)

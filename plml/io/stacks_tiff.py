@@ -41,8 +41,7 @@ def open_tiff(file: IO[bytes], name: str) -> Stack | None:
         return None
 
     declared = _declared_frames(tiff, notes)
-    if declared > 1 and first.is_final and len(tiff.pages) < declared:
-        # Such writers put all pixels behind the first page, and the other pages' headers last or nowhere.
+    if declared > 1 and _is_one_block(tiff, declared):
         dtype = np.dtype(tiff.byteorder + first.dtype.char)
         return packed_frames(file, name, (declared, *first.shape), dtype, first.dataoffsets[0], size)
     shape = _repeated_shape(tiff)
@@ -86,6 +85,14 @@ def _declared_frames(tiff: Any, notes: dict[str, Any]) -> int:
     if tiff.is_imagej:
         return int(tiff.imagej_metadata.get("images", 1))
     return math.prod(notes["shape"]) // max(tiff.pages.first.size, 1) if tiff.is_shaped and notes else 1
+
+
+def _is_one_block(tiff: Any, declared: int) -> bool:
+    """Whether all pixels follow the first page, with the other pages' headers last, cut off or left out."""
+    first = tiff.pages.first
+    if not first.is_final:
+        return False
+    return len(tiff.pages) < 2 or tiff.pages[1].offset >= first.dataoffsets[0] + declared * first.nbytes
 
 
 def _repeated_shape(tiff: Any) -> tuple[int, ...] | None:

@@ -38,7 +38,7 @@ class DaylightOptions(Recipe):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.method == "filters") != bool(self.off_band or self.high_frames) and self.method != "dpl":
+        if (self.method == "filters") != bool(self.off_band):
             raise PlmlError("--method filters and --off-band go together")
         if self.frame_size and min(self.frame_size) < 1:
             raise PlmlError("--frame-size must be at least 1x1")
@@ -101,10 +101,9 @@ def _describe(
         figures["frequency_hz"] = frame_rate / period
     if np.isnan(result.signal).all():
         return figures, (), warnings
-    unit = "share of its range" if result.modality == "pcc" else "counts"
-    charts = [signal_chart(result.signal, result.used, unit, frame_rate)]
+    charts = [signal_chart(result.signal, result.used, frame_rate)]
     if current_a is not None:
-        chart, r_squared = current_chart(result.signal, current_a, unit) or (None, 0.0)
+        chart, r_squared = current_chart(result.signal, current_a) or (None, 0.0)
         if chart:
             charts.append(chart)
             figures["current_r2"] = r_squared
