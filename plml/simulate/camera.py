@@ -1,5 +1,6 @@
 """A camera in front of a panel: where each point lands, and what the sensor makes of its light."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -45,9 +46,9 @@ class Sensor:
     caption: str = ""
 
 
-def project(points: Array, view: View, panel_shape: tuple[int, ...]) -> Array:
+def project(points: Array, view: View, panel_shape: tuple[float, ...]) -> Array:
     """Points (..., 2) of a panel through an ideal lens, at about their own scale, around (0, 0)."""
-    axis, distance = np.radians(view.tilt_axis_deg), view.distance * np.hypot(*panel_shape)
+    axis, distance = np.radians(view.tilt_axis_deg), view.distance * math.hypot(*panel_shape)
     tilt = cv2.Rodrigues(np.radians(view.tilt_deg) * np.array([np.cos(axis), np.sin(axis), 0]))[0]
     turn = cv2.Rodrigues(np.array([0, 0, np.radians(view.rotation_deg)]))[0]
     in_space = (points - np.array(panel_shape[::-1]) / 2) @ (turn @ tilt)[:, :2].T
@@ -104,7 +105,7 @@ def expose(rng: np.random.Generator, light: Array, sensor: Sensor) -> Array:
 
 def vignette(shape: tuple[int, ...], loss: float) -> Array:
     """The cos⁴ law, for the lens that loses the share `loss` in the frame's corner."""
-    y, x = ((np.arange(side, dtype=np.float32) - side / 2) * 2 / float(np.hypot(*shape)) for side in shape)
+    y, x = ((np.arange(side, dtype=np.float32) - side / 2) * 2 / math.hypot(*shape) for side in shape)
     return 1 / (1 + ((1 - loss) ** -0.5 - 1) * (x[None] ** 2 + y[:, None] ** 2)) ** 2
 
 
@@ -125,7 +126,7 @@ def as_shown(cells: Array) -> Array:
 
 def grid_in_view(cells: Array, shape: tuple[int, ...]) -> Grid | None:
     """The largest block of a lattice whose cells are wholly in the frame; None if there is no such cell."""
-    inside = ((cells > -1) & (cells < shape[1::-1])).all(axis=(2, 3))
+    inside = np.asarray(((cells > -1) & (cells < shape[1::-1])).all(axis=(2, 3)))
     blocks = [
         (top, bottom, np.flatnonzero(inside[top:bottom].all(axis=0)))
         for top in range(len(inside))

@@ -7,7 +7,7 @@ import numpy as np
 
 from plml.records import Array
 from plml.simulate import elpv
-from plml.simulate.cells import procedural_tiles
+from plml.simulate.cells import CellDesign, procedural_tiles
 from plml.simulate.defects import paint_defects
 from plml.simulate.files import write_celsius
 from plml.simulate.pid import pid_gains
@@ -16,12 +16,8 @@ from plml.simulate.stacks import Recording, SimulatedStack, write_stack
 from plml.simulate.thermal import demo_frame
 
 PX_PER_CELL = 220  # enough for hairline cracks
-_ELPV_MODULES = {
-    "cracked_mono": 9,
-    "cracked_multi": 35,
-    "pid": 32,
-    "sound": 22,
-}  # val: no model trained on them
+_ELPV_MODULES = {"cracked_mono": 9, "cracked_multi": 35, "pid": 32, "sound": 22}  # all of the val split
+_MULTI = CellDesign(mono=False, busbars=3, chamfer=0.008, grain=0.3)
 _RECORDING = Recording(frames=120, size=(400, 280), fill=0.88, sweep_frames=80, signal=160)  # 27 MB
 
 
@@ -50,9 +46,10 @@ def _procedural_modules() -> dict[str, Array]:
     modules = {}
     for seed, name in enumerate(_ELPV_MODULES):
         rng = np.random.default_rng(seed)
-        tiles = modules[name] = procedural_tiles(rng, 6, 10, PX_PER_CELL)
+        design = _MULTI if name == "cracked_multi" else CellDesign()
+        tiles = modules[name] = procedural_tiles(rng, 6, 10, PX_PER_CELL, design)
         if name == "pid":
-            tiles *= pid_gains(rng, (6, 10), "pid_frame")[..., None, None]
+            tiles *= pid_gains(rng, (6, 10), "pid_side")[..., None, None]
         if name.startswith("cracked"):
             for row, col in rng.integers((6, 10), size=(12, 2)):
                 defect = "isolated" if rng.random() < 0.3 else "crack"

@@ -52,7 +52,7 @@ class PidExample:
 
 def pid_example(rng: np.random.Generator, donors: Sequence[Array], case: str) -> PidExample:
     """One module of `PID_CASES` or `LOOK_ALIKES`, from one of `donors`: modules of TILE_PX tiles."""
-    tiles = _rearrange(rng, donors[rng.integers(len(donors))])
+    tiles = _rearrange(rng, donors[int(rng.integers(len(donors)))])
     rows, cols = shape = tiles.shape[:2]
     mismatch = rng.uniform(0.1, _MAX_MISMATCH) if case == "low_current" else log_uniform(rng, 0.01, 0.12)
     scatter = rng.normal(0, mismatch, shape)

@@ -15,10 +15,9 @@ def grid_fault(scene: Scene, found: Sequence[Grid]) -> str:
     """What is wrong with the grids found in a scene; empty if every module has the right one."""
     if len(found) != len(scene.grids):
         return f"{len(found)} modules for {len(scene.grids)}"
+    centres = np.array([grid.corners.mean(axis=0) for grid in found])
     for truth, lattice in zip(scene.grids, scene.lattices, strict=True):
-        grid = found[
-            _distances(truth.corners.mean(axis=0), np.array([g.corners.mean(axis=0) for g in found])).argmin()
-        ]
+        grid = found[int(_distances(truth.corners.mean(axis=0), centres).argmin())]
         if not _same_shape(grid, truth):
             return f"{grid.rows}x{grid.cols} for {truth.rows}x{truth.cols}"
         if grid.partial != truth.partial:
