@@ -93,7 +93,7 @@ def cell_light(rng: np.random.Generator, design: CellDesign, shape: tuple[int, i
 def procedural_tiles(
     rng: np.random.Generator, rows: int, cols: int, size: int, design: CellDesign | None = None
 ) -> Array:
-    """Sound square cells of one design, by default a random one, as float32 (rows, cols, size, size) from 0 to 1."""
+    """Sound cells of one design, random unless given: float32 (rows, cols, size, size) from 0 to 1."""
     design, shape = design or random_cell_design(rng), (size, size)
     lights = [cell_light(rng, design, shape) * rng.normal(0.75, 0.03) for _ in range(rows * cols)]
     tiles = np.reshape(lights, (rows, cols, *shape)) * (0.2 + 0.8 * silicon_mask(design, shape))
