@@ -2,7 +2,7 @@
 flips: true          # mirror images and quarter turns
 misalignment: 0.012  # how far off the cut is, in cell widths
 neighbours: 0.5      # cut elsewhere in a frame that has masks
-half_cut: 0.1        # keep half of a sound cell
+half_cut: 0.2        # keep half of a sound cell
 cell_design: 0.3     # wide gaps, cut corners, more busbars
 paint: 0.25          # of sound cells
 painted: {crack: 4, isolated: 2.5, corrosion: 2.5, finger: 1}  # odds of each class

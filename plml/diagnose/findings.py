@@ -35,22 +35,19 @@ def decide(module: ModuleResult, thresholds: Mapping[str, float], rules: Rules) 
         values[f"n_{name}"] = None if np.isnan(flag).all() else int(np.nansum(flag))
 
     cells = {**module.cells, **flags}
-    cells["review"] = _needs_review(module, scores, limits, rules)
+    cells["review"] = needs_review(scores, limits, cells.get("novelty"), rules).astype(float)
     values["action"], values["reason"] = _action(cells, values, rules)
     return replace(module, cells=cells, values=values)
 
 
-def _needs_review(
-    module: ModuleResult, scores: Mapping[str, Array], limits: Mapping[str, float], rules: Rules
+def needs_review(
+    scores: Mapping[str, Array], thresholds: Mapping[str, float], novelty: Array | None, rules: Rules
 ) -> Array:
-    """1 where a score lies near its threshold or the tile is unlike the training data."""
-    review = np.zeros((module.grid.rows, module.grid.cols), bool)
-    for name, p in scores.items():
-        if name != "finger":
-            review |= np.abs(p - limits[name]) < rules.review_margin
-    if "novelty" in module.cells:
-        review |= module.cells["novelty"] > rules.review_novelty
-    return review.astype(float)
+    """Where a score lies near its threshold, or the tile is unlike the training data."""
+    near = [
+        np.abs(p - thresholds[name]) < rules.review_margin for name, p in scores.items() if name != "finger"
+    ]
+    return np.any(near, axis=0) | (False if novelty is None else novelty > rules.review_novelty)
 
 
 def _action(cells: Mapping[str, Array], values: Mapping[str, Value], rules: Rules) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plml.geometry.profiles import Evidence, Profile
-from plml.geometry.rulings import Ruling
+from plml.geometry.rulings import FIRM_STEP, Ruling
 from plml.records import Array
 
 # Long side over short side of a cell, and how common it is: whole wafers, halves, thirds, quarters.
@@ -44,13 +44,27 @@ def ruling_cues(profile: Profile, ruling: Ruling) -> Array:
         np.log(min(ruling.pitch * profile.px, 60) / 30),
         count == 1,
         np.log(count) / 2,
-        bool(ruling.centre_gap) and 2 * ruling.centre != count,
+        bool(ruling.centre_gap) and 2 * ruling.centre != count and min(ruling.end_steps) > FIRM_STEP,
+        *_repeats(profile, starts[lit_cells] if lit_cells.any() else starts, ruling.pitch),
     ]
     index = np.arange(1, count)
     places = (ruling.lines[1:-1] + 0.5).astype(int).clip(0, len(profile) - 1)
     usable = profile.lit[places] & (index != ruling.centre)
     lines = _line_cues(evidence, places[usable], index[usable], count, shared) if usable.any() else [0.0] * 14
     return np.array([*common, *lines], np.float32)
+
+
+def _repeats(profile: Profile, starts: Array, pitch: float) -> list[float]:
+    """How alike the cells are, and how well a cell repeats itself at a half and a third."""
+    samples = 6 * max(int(pitch / 6), 1)
+    places = starts[:, None] + pitch * (np.arange(samples) + 0.5) / samples
+    cells = np.interp(places, np.arange(len(profile)), profile.mean)
+    cells -= cells.mean(axis=1, keepdims=True)
+    cells /= np.sqrt((cells**2).sum(axis=1, keepdims=True)) + 1e-6
+    folded = cells.mean(axis=0)
+    energy = float(folded @ folded)
+    alike = (energy * len(cells) - 1) / max(len(cells) - 1, 1)
+    return [2 * alike, *(2 * folded @ np.roll(folded, samples // n) / (energy + 1e-6) for n in (2, 3))]
 
 
 def _line_cues(evidence: Evidence, places: Array, index: Array, count: int, inside: Array) -> list[float]:

@@ -145,7 +145,7 @@ def _outlined_rows(end: End) -> int:
     pitch, cross = end.rulings[end.axis].pitch, end.cross
     wafer = max(pitch, cross.pitch)
     border = MAX_BORDER * wafer / pitch
-    if min(end.rulings[0].count, end.rulings[1].count) < 2:
+    if min(end.rulings[0].count, end.rulings[1].count) < 2 or end.rulings[end.axis].count > cross.count:
         return 0
     offsets = np.linspace(-0.25, 0.6, 2 * DEPTH_PX) * wafer
     sides = end.strip(0, 1, np.r_[cross.lines[0] - offsets, cross.lines[-1] + offsets])[0]

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from plml.errors import PlmlError
-from plml.geometry.blocks import box_of, box_outline, is_usable, lit_hull, lit_mask, split
-from plml.geometry.lattice import CLEAR, fit_lattice
+from plml.geometry.blocks import box_of, box_outline, is_usable, lit_hull, lit_mask, mask_within, split
+from plml.geometry.lattice import CLEAR, Lattice, fit_lattice
 from plml.geometry.lens import Calibration
 from plml.geometry.module import counts_in_sheet, fit_module, grid_of, with_doubts
 from plml.geometry.outline import order_corners
@@ -18,9 +18,10 @@ from plml.geometry.straighten import sheet_around, straighten
 from plml.geometry.warp import even_grid, frame_corners
 from plml.records import Array, Grid, Kind
 
-MAX_DEPTH = 4  # of cuts between modules, alternately across and down
+MAX_DEPTH = 5  # of cuts between modules, alternately across and down
 MIN_PRESENCE = 0.08  # odds that there is a lattice at all
-MIN_STRAIGHTNESS = 0.25  # share of a module's edges that follow its two axes
+MIN_STRAIGHTNESS = 0.15  # share of a module's edges that follow its two axes
+STRONG_LINES = 13.0  # a rough score; two sharp ends alone give 10
 MIN_SIDE_PX = 12
 NO_MODULE = "no module found; if the image is one module or one cell, pass --kind module or --kind cell"
 
@@ -48,7 +49,7 @@ def find_modules(
         return [_between(photo, _checked(corners), grid, lens)]
     mask = lit_mask(photo)
     search = _Search(photo, mask, grid, lens)
-    grids = list(search.within(lit_hull(photo, mask), MAX_DEPTH if kind == "scene" else 0))
+    grids = list(search.within(mask, MAX_DEPTH if kind == "scene" else 0))
     if kind == "module":
         return [_whole_frame(photo, grids, grid, lens)]
     if not grids:
@@ -63,8 +64,9 @@ class _Search:
     size: tuple[int, int] | None
     lens: Calibration | None
 
-    def within(self, hull: Array, depth: int) -> Iterator[Grid]:
-        """The modules inside a hull. Each is straightened anew, as they may not share a plane."""
+    def within(self, part: Array, depth: int) -> Iterator[Grid]:
+        """The modules in a part of the mask. Each is straightened anew, as they may not share a plane."""
+        hull = lit_hull(self.photo, part)
         if not is_usable(hull):
             return
         sheet, straightness = straighten(self.photo, hull, self.lens)
@@ -72,15 +74,14 @@ class _Search:
         lattice = fit_lattice(sheet, box)
         pieces = split(sheet, box, lattice) if depth else [box]
         if len(pieces) > 1:
-            hulls = (lit_hull(self.photo, self.mask, box_outline(sheet, piece)) for piece in pieces)
-            parts = [grid for part in hulls for grid in self.within(part, depth - 1)]
+            masks = (mask_within(self.photo, part, box_outline(sheet, piece, box)) for piece in pieces)
+            parts = [grid for each in masks for grid in self.within(each, depth - 1)]
             if parts and max(grid.confidence for grid in parts) >= min(lattice.confidence, CLEAR):
                 yield from parts
                 return
-        if straightness < MIN_STRAIGHTNESS or (lattice.presence < MIN_PRESENCE and not self.size):
+        if not (self.size or _looks_like_cells(lattice, straightness)):
             return
-        own = [np.rint(hull / self.photo.overview_factor).astype(np.int32)]
-        found = fit_module(self.photo, sheet, lattice, cv2.fillPoly(self.mask.copy(), own, 0), self.size)
+        found = fit_module(self.photo, sheet, lattice, self.mask - part, self.size)
         if self.size is None or (
             found.partial
             and found.rows * found.cols < self.size[0] * self.size[1]
@@ -92,6 +93,12 @@ class _Search:
         else:
             told = fit_lattice(sheet, box, counts_in_sheet(sheet, self.size))
             yield _overruled(grid_of(sheet, told.rulings), told.confidence, found)
+
+
+def _looks_like_cells(lattice: Lattice, straightness: float) -> bool:
+    """A lattice of an unknown kind gets low odds, but its many straight lines still show a module."""
+    ruled = all(ruling.rough_score > STRONG_LINES for ruling in lattice.rulings) and straightness > 0.5
+    return ruled or (straightness > MIN_STRAIGHTNESS and lattice.presence > MIN_PRESENCE)
 
 
 def _overruled(given: Grid, confidence: float, found: Grid) -> Grid:

@@ -1,5 +1,6 @@
 """What a rectified module looks like along one axis: its dark lines, its steps and its ends."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,10 +75,10 @@ class Profile:
         return (morph(level, cv2.MORPH_DILATE, 0.02 * len(self)) > UNLIT * bright) & self.seen
 
     def evidence(self, pitch: float) -> Evidence:
-        octave = round(np.log2(max(pitch, 8)))
-        if octave not in self._by_octave:
-            self._by_octave[octave] = self._evidence(2.0**octave)
-        return self._by_octave[octave]
+        size = octave(pitch)
+        if size not in self._by_octave:
+            self._by_octave[size] = self._evidence(size)
+        return self._by_octave[size]
 
     def _evidence(self, pitch: float) -> Evidence:
         reach = max(round(TOLERANCE * pitch), 1)
@@ -105,10 +106,15 @@ class Profile:
         odds = (np.maximum(by_dip, 1.2 * by_step - 2) + by_step) * self.lit
         window = np.ones((1, max(int(0.3 * pitch), 5) | 1), np.uint8)
         each = cv2.dilate(
-            cv2.morphologyEx(self.bands, cv2.MORPH_BLACKHAT, window), window[:, : 2 * reach + 1]
+            cv2.morphologyEx(self.bands[::2], cv2.MORPH_BLACKHAT, window), window[:, : 2 * reach + 1]
         )
         mean = each.mean(axis=0)
         return Evidence(dip, step, np.minimum(each, mean).mean(axis=0) / (mean + MIN_DIP) - 0.5, odds)
+
+
+def octave(pitch: float) -> int:
+    """The nearest power of two: one set of evidence serves all pitches near it."""
+    return 2 ** round(math.log2(max(pitch, 8)))
 
 
 def _shifted(profiles: Array, shift: int) -> Array:
@@ -124,16 +130,16 @@ def peaks(signal: Array, distance: float) -> Array:
     return found[np.argsort(-signal[found], kind="stable")]
 
 
-def dark_runs(level: Array, window: float, depth: float) -> list[tuple[float, float]]:
+def dark_runs(level: Array, depth: float) -> list[Span]:
     """Stretches darker than both their sides by the share `depth`, measured at half their depth."""
-    rim = morph(level, cv2.MORPH_CLOSE, window)
+    rim = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
     loss = (rim - level) / np.maximum(rim, 1e-6)
-    runs: list[tuple[float, float]] = []
+    runs = []
     for start, stop in np.flatnonzero(np.diff(loss > depth * 0.8, prepend=False, append=False)).reshape(
         -1, 2
     ):
         part = loss[start:stop]
         if part.max() > depth:
             deep = np.flatnonzero(part > max(np.median(part[part > depth]) * 0.55, depth * 0.8))
-            runs.append((start + deep[0] - 0.5, start + deep[-1] + 0.5))
+            runs.append((int(start + deep[0]), int(start + deep[-1]) + 1))
     return runs

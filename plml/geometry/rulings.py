@@ -1,12 +1,14 @@
 """Ways to rule one axis of a module into equal cells."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from plml.geometry.profiles import Profile, peaks
+from plml.geometry.profiles import Profile, octave, peaks
 from plml.geometry.sheet import morph, smooth
 from plml.records import Array
 
@@ -16,7 +18,7 @@ END_CHOICES = 3
 OPEN_END_CHOICES = 8  # where the frame or vignetting cuts the module, any gap near the cut may be the last
 FIRM_STEP = 0.2  # share by which the light falls past a module's real edge, at the least
 CENTRE_GAPS = np.array([0, 0.1, 0.2, 0.3, 0.42])  # in pitches, between the halves of a cut-cell module
-SHORTLIST = 7
+SHORTLIST = 5
 LINE_WEIGHT, END_WEIGHT, LEFTOVER_WEIGHT = 2.0, 6.0, 25.0
 
 
@@ -67,10 +69,11 @@ def rulings(profile: Profile, count: int | None = None, ends: Array | None = Non
         for side in (0, 1)
     )
     widest = _widest_line(profile)
-    if count:
-        return [_best(profile, count, first, last, widest)]
     most = int(np.clip(profile.length / MIN_PITCH, 1, MAX_CELLS))
-    lone, *others = (_best(profile, n, first, last, widest) for n in range(1, most + 1))
+    alike = groupby([count] if count else range(1, most + 1), lambda n: octave(profile.length / n))
+    lone, *others = (
+        r for _, counts in alike for r in _best(profile, np.array(list(counts)), first, last, widest)
+    )
     others.sort(key=lambda ruling: -ruling.rough_score)
     related = [
         r for r in others[SHORTLIST:] if others[0].count % r.count == 0 or r.count == 2 * others[0].count
@@ -78,34 +81,41 @@ def rulings(profile: Profile, count: int | None = None, ends: Array | None = Non
     return [lone, *others[:SHORTLIST], *related]
 
 
-def _best(profile: Profile, count: int, first: _Ends, last: _Ends, widest: float) -> Ruling:
-    """The ends and centre gap that put most lines on gaps. Arrays run over (centre gap, first, last)."""
-    odds = profile.evidence(profile.length / count).odds
-    gaps = (CENTRE_GAPS if count >= 6 and widest else CENTRE_GAPS[:1])[:, None, None]
-    start = first.places[:, None]
+def _best(profile: Profile, counts: Array, first: _Ends, last: _Ends, widest: float) -> Iterator[Ruling]:
+    """For each count, the ends and centre gap that put most lines on gaps.
+
+    Arrays run over (count, centre gap, first end, last end).
+    """
+    odds = profile.evidence(profile.length / counts[0]).odds
+    count, start = counts[:, None, None, None], first.places[:, None]
+    gaps = (CENTRE_GAPS if counts[-1] >= 6 and widest else CENTRE_GAPS[:1])[:, None, None]
     pitch = np.maximum(last.places - start, 2) / (count + gaps)
     centre = np.rint((widest - start) / pitch - gaps / 2)
-    index = np.arange(1, count)
-    offsets = index + gaps[..., None] * (np.sign(index - centre[..., None]) + 1) / 2
+    index = np.arange(1, counts[-1])
+    offsets = index + gaps[..., None] * (index - centre[..., None] + 0.5).clip(0, 1)
     places = (start[..., None] + 0.5 + pitch[..., None] * offsets).astype(int)
-    lines = odds.take(places, mode="clip").sum(axis=3) / max(count - 1, 1) ** 0.4
-    leftover = first.leftover(pitch.swapaxes(1, 2)).swapaxes(1, 2) + last.leftover(pitch)
-    scores = LINE_WEIGHT * lines + first.scores[:, None] + last.scores - LEFTOVER_WEIGHT * leftover
-    scores -= (gaps > 0) * np.where(
-        2 * centre == count, 0.3, np.where((centre > 0) & (centre < count), 3, 1e9)
+    total = np.einsum("ngabi,ni->ngab", odds.take(places, mode="clip"), index < counts[:, None])
+    leftover = first.leftover(pitch.swapaxes(2, 3)).swapaxes(2, 3) + last.leftover(pitch)
+    scores = LINE_WEIGHT * total / np.maximum(count - 1, 1) ** 0.4 - LEFTOVER_WEIGHT * leftover
+    possible = (centre > 0) & (centre < count) & (count >= 6)
+    scores += (
+        first.scores[:, None]
+        + last.scores
+        - (gaps > 0) * np.where(possible, 3 - 2.7 * (2 * centre == count), 1e9)
     )
-    best = g, a, b = np.unravel_index(scores.argmax(), scores.shape)
-    step, gap = float(pitch[best]), float(gaps[g, 0, 0])
-    return Ruling(
-        float(first.places[a]),
-        step,
-        count,
-        int(centre[best]) if gap else 0,
-        gap * step,
-        (float(first.steps[a]), float(last.steps[b])),
-        float(leftover[best]),
-        float(scores[best]),
-    )
+    for n, flat in enumerate(scores.reshape(len(counts), -1).argmax(axis=1)):
+        best = _, g, a, b = n, *np.unravel_index(flat, scores.shape[1:])
+        step, gap = float(pitch[best]), float(gaps[g, 0, 0])
+        yield Ruling(
+            float(first.places[a]),
+            step,
+            int(counts[n]),
+            int(centre[best]) if gap else 0,
+            gap * step,
+            (float(first.steps[a]), float(last.steps[b])),
+            float(leftover[best]),
+            float(scores[best]),
+        )
 
 
 def _widest_line(profile: Profile) -> float:

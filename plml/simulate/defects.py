@@ -112,11 +112,12 @@ def _isolated(canvas: _Canvas) -> None:
     """A crack cuts the fingers of a region off from their busbars."""
     rng, busbars = canvas.rng, canvas.busbars
     for _ in range(rng.choice([1, 1, 2, 3])):
-        width = rng.uniform(0.1, 0.9)
-        left = rng.choice([-width / 2, rng.uniform(0, 1 - width)])
+        width = rng.uniform(0.1, 0.9) if rng.random() < 0.75 else 3  # or a strip from side to side
+        left = rng.choice([-width / 2, rng.random() * (1 - width)])
         x = np.linspace(left, left + width, 16)
         knots = np.r_[0, rng.uniform(0.35, 1, rng.integers(1, 4)), 0]
         bulge = np.interp(x, np.linspace(x[0], x[-1], len(knots)), knots) + rng.normal(0, 0.025, len(x))
+        bulge = np.minimum(bulge * rng.choice([1, 1.7]), 1)  # the busbar is as far as it goes
         x = 1 - x if rng.random() < 0.5 else x
         if len(busbars) > 1 and rng.random() < 0.5:  # an island between two busbars
             index = rng.integers(len(busbars) - 1)
@@ -130,7 +131,7 @@ def _isolated(canvas: _Canvas) -> None:
             outline = np.vstack([crack, [[x[-1], edge], [x[0], edge]]])
         region = canvas.blur(canvas.draw(outline, fill=True), rng.uniform(0.002, 0.007))
         streaks = rng.choice([0.02, 0.12]) * canvas.noise(40, 2)  # some fingers still conduct
-        canvas.light *= 1 - region * np.clip(rng.uniform(0.55, 0.95) + streaks, 0, 0.97)
+        canvas.light *= 1 - region * np.clip(rng.uniform(0.45, 0.95) + streaks, 0, 0.97)
         canvas.masks["isolated"] |= region > 0.5
         _crack_line(canvas, crack, rng.uniform(0.1, 0.4))
 

@@ -20,6 +20,7 @@ CLEAR_MASK_SHARE = 0.001
 THIN_CLASSES = ("crack", "finger")
 THIN_MIN_PX = 60  # below this a hairline may be gone, so its label no longer holds
 MAX_PADDING_SHARE = 0.1
+UNMARKED_DEFECT = 0.1  # where masks show no fault, a person would seldom rate the cell as defective
 
 
 @dataclass
@@ -64,7 +65,7 @@ def augment(
 
 
 def _is_sound(labels: dict[str, float]) -> bool:
-    return not any(value for name, value in labels.items() if name != "finger")
+    return not any(value > UNMARKED_DEFECT for name, value in labels.items() if name != "finger")
 
 
 def _cut(
@@ -95,6 +96,8 @@ def _cut(
     example = Example(warp_quad(pixels, corners, size), {} if moved else labels, masks)
     if moved:
         _label_from_masks(example)
+    if masks and not any(mask.any() for name, mask in masks.items() if name not in NOT_DEFECTS):
+        example.labels.setdefault("defect", UNMARKED_DEFECT)
     return example
 
 
@@ -141,7 +144,7 @@ def _paint(example: Example, classes: Sequence[str], rng: np.random.Generator, c
 
 
 def _redesign(tile: Array, rng: np.random.Generator) -> None:
-    """Give the cell what other makes have and is no fault: wide gaps, cut corners, more busbars."""
+    """Give the cell what other makes have and is no fault: wide gaps, cut corners, pads, more busbars."""
     height, width = tile.shape
     y, x = (np.arange(height)[:, None] + 0.5) / height, (np.arange(width) + 0.5) / width
     top, bottom, left, right = rng.uniform(0, 0.045) * rng.uniform(0.4, 1.3, 4)
@@ -150,6 +153,12 @@ def _redesign(tile: Array, rng: np.random.Generator) -> None:
     if rng.random() < 0.6:
         one_side = rng.random() < 0.3  # a cut cell keeps two of its wafer's corners
         inside = np.minimum(inside, ((y - top if one_side else dy) + dx - rng.uniform(0.03, 0.2)) * 0.7)
+    if rng.random() < 0.2:  # back-contact cells have solder pads along two edges
+        along, depth = (x, dy) if rng.random() < 0.5 else (y, dx)
+        count = rng.integers(2, 5)
+        inside = np.minimum(
+            inside, np.hypot((along * count % 1 - 0.5) / count, depth) - rng.uniform(0.02, 0.05)
+        )
     cover = np.clip(0.5 - inside / rng.uniform(0.005, 0.025), 0, 1)
     if rng.random() < 0.4:
         along_x = np.abs(np.diff(tile.mean(axis=1))).mean() > np.abs(np.diff(tile.mean(axis=0))).mean()

@@ -67,7 +67,8 @@ def fit_cnn(
     save_file(weights, workdir / TUNABLE_FILE, {"plml": json.dumps(design)})
 
     shuffled = [train[i] for i in np.random.default_rng(cfg.seed).permutation(len(train))]
-    deployed = Deployed(network, _outputs(network, [*shuffled[:NOVELTY_TILES], *val[::2]], preparation)[1])
+    embeddings = (_outputs(network, part[:NOVELTY_TILES], preparation)[1] for part in (shuffled, val))
+    deployed = Deployed(network, *embeddings)
     if not cfg.model.int8:
         return export_onnx(deployed, preparation, Deployed.OUTPUTS, workdir / WEIGHTS_FILE)
     exact = export_onnx(deployed, preparation, Deployed.OUTPUTS, workdir / "float32.onnx")

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import torch
 
-from plml.geometry.blocks import box_of, is_usable, lit_hull, lit_mask
+from plml.geometry.blocks import box_of, is_usable, lit_hull, lit_mask, mask_within
 from plml.geometry.lattice import Candidates, candidates
 from plml.geometry.profiles import Profile
 from plml.geometry.rulings import Ruling
@@ -26,7 +26,7 @@ from plml.simulate.scenes import Scene, photograph, random_scene
 FORMAT_VERSION = 1
 FIRST_SEED = 100_000  # far from the seeds that benchmarks and tests use
 HIDDEN = 10
-DECAY = {"hidden": 0.6, "hidden_bias": 0.1, "output": 0.3, "direct": 0.3, "pair": 0.1, "bias": 0.01}
+DECAY = {"hidden": 1.5, "hidden_bias": 0.1, "output": 3.0, "direct": 0.3, "pair": 0.1, "bias": 0.01}
 # Rows, columns, and cells cut from one wafer.
 _LAYOUTS = (
     (1, 1, 1),
@@ -68,7 +68,7 @@ def cases(seed: int, real_cells: Sequence[Array]) -> Iterator[Case]:
             (cv2.convexHull(cells.reshape(-1, 2).astype(np.float32))[:, 0], cells) for cells in lattices[:2]
         ]
     for within, cells in regions:
-        hull = lit_hull(photo, mask, within)
+        hull = lit_hull(photo, mask if within is None else mask_within(photo, mask, within))
         if not is_usable(hull):
             continue
         sheet, _ = straighten(photo, hull, None)
@@ -88,6 +88,10 @@ def _copies(rng: np.random.Generator, real_cells: Sequence[Array]) -> Scene:
         cell = cell[:side, :side]
     if rng.random() < 0.3:
         cell = paint_defects(cell, rng, ["corrosion"])[0]
+    if rng.random() < 0.3:  # ageing often darkens every cell in rings that follow its edge
+        y, x = (np.minimum(steps, steps[::-1]) for steps in (np.linspace(0, 1, side) for side in cell.shape))
+        rings = np.interp(np.minimum.outer(y, x), np.linspace(0, 0.3, 7), [*rng.uniform(0.25, 1.1, 6), 1])
+        cell = cell * rings.astype(np.float32)
     gap = log_uniform(rng, 0.004, 0.25 if rows * cols < 9 else 0.05)
     design = CellDesign(
         chamfer=rng.choice([0, rng.uniform(0, 0.2)]), cuts=cuts, gap_x=gap, gap_y=gap * rng.uniform(0.7, 1.3)

@@ -73,24 +73,24 @@ def _resized(maps: Tensor, size: list[int]) -> Tensor:
 class Deployed(nn.Module):
     """The network as exported, with each tile's distance from the training data.
 
-    Novelty is the Mahalanobis distance of the tile's mean features, 1 at `NOVELTY_QUANTILE` of
-    the `embeddings` given.
+    Novelty is the Mahalanobis distance of the tile's mean features from those of the `trained`
+    embeddings, scaled to 1 at `NOVELTY_QUANTILE` of the `unseen` ones.
     """
 
     OUTPUTS = ("logits", "maps", "novelty", "embedding")
     NOVELTY_QUANTILE = 0.99
     SHRINKAGE = 0.5  # toward a round distribution: a few hundred tiles cannot fix a full covariance
 
-    def __init__(self, network: MapNetwork, embeddings: Tensor) -> None:
+    def __init__(self, network: MapNetwork, trained: Tensor, unseen: Tensor) -> None:
         super().__init__()
         self.network = network
-        means = embeddings[:, : embeddings.shape[1] // 2].double()
+        means = trained[:, : trained.shape[1] // 2].double()
         variances, axes = torch.linalg.eigh(torch.cov(means.T, correction=0))
         self.register_buffer("centre", means.mean(dim=0).float())
         self.register_buffer(
             "whiten", (axes / torch.sqrt(variances + self.SHRINKAGE * variances.mean() + 1e-9)).float()
         )
-        self.whiten /= torch.quantile(self._novelty(embeddings), self.NOVELTY_QUANTILE).clamp(min=1e-6)
+        self.whiten /= torch.quantile(self._novelty(unseen), self.NOVELTY_QUANTILE).clamp(min=1e-6)
 
     def _novelty(self, embedding: Tensor) -> Tensor:
         return ((embedding[:, : len(self.centre)] - self.centre) @ self.whiten).square().sum(dim=1).sqrt()
