@@ -19,7 +19,7 @@ from plml.survey.store import Store
 
 PAGE_SIZE = 48  # cards at a time; the first page is plain HTML and needs no script
 PART_BYTES = 500_000  # the page loads details in parts of this size
-MAX_PICTURE_BYTES = 1_000_000_000  # about 6,000 luminescence modules; better modules go without
+MAX_PICTURE_BYTES = 1_000_000_000  # about 4,000 luminescence modules; better modules go without
 SINGLE_FILE_BYTES = 60_000_000  # of details; a larger page is slow to open
 LARGE_RUN_BYTES = 3_000_000  # of details that stay inside the page of a larger run
 

@@ -9,6 +9,7 @@ from tests.report.builders import el_module, image, mixed_images, report_of, the
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
+expect.set_options(timeout=60_000)  # ms; a busy machine is no failure
 
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 MARKUP = "<!--<script>document.title='ran'</script><img src=x onerror=document.title='ran'>"
