@@ -17,7 +17,8 @@ import numpy as np
 import tifffile
 
 from plml.errors import PlmlError
-from plml.extract.methods import Recipe, extract
+from plml.extract.methods import extract
+from plml.extract.recipe import Recipe
 from plml.pipeline.daylight import DaylightOptions, extract_source
 from plml.records import Array, Source
 from plml.simulate.elpv import elpv_module
@@ -89,10 +90,9 @@ def memory(base: Recording, path: Path, frames: int) -> None:
     start = time.perf_counter()
     command = [sys.executable, "-c", PEAK_MEMORY, "extract", str(path), "--out", str(out)]
     peak_kb = int(subprocess.check_output(command, text=True).split()[-1])
-    print(
-        f"{frames} frames: peak {peak_kb / 1000:.0f} MB, {frames / (time.perf_counter() - start):.0f} frames/s, "
-        f"correlation {correlation(tifffile.imread(out), stack.truth)}"
-    )
+    rate = frames / (time.perf_counter() - start)
+    score = correlation(tifffile.imread(out), stack.truth)
+    print(f"{frames} frames: peak {peak_kb / 1000:.0f} MB, {rate:.0f} frames/s, correlation {score}")
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ from plml.records import Array
 
 MAX_PERIODS = 40  # phase drift spoils longer stacks
 FREQUENCY_LIMIT_DB, TIME_LIMIT_DB = 10, 3  # pixels at or below are dropped
+BINS_AT_ONCE = 20  # each takes two images of memory
 MIN_OFF_FRAMES = 5  # in a period, for the variance to be taken in each
 
 
@@ -26,16 +27,21 @@ def frequency_domain(footage: Footage, stretch: Stretch) -> Estimate:
     harmonics = np.arange(frequency, 0.5001, 2 * frequency)[: 1 if stretch.waveform.shape == "sine" else 5]
     bins = np.arange(count // 2 + 1) / count
     band = bins[(bins >= frequency / 2) & (bins <= 2 * frequency) & (np.abs(bins - frequency) > 0.5 / count)]
-    waves = np.exp(-2j * np.pi * np.outer([*harmonics, *band], np.arange(count))) / count
-    tones = waves[: len(harmonics)]
+    tones, others = (np.exp(-2j * np.pi * np.outer(f, np.arange(count))) / count for f in (harmonics, band))
     fitted = np.vstack([baseline.T, tones.real, tones.imag])
-    in_band = waves[len(harmonics) :]  # without the signal's own leakage, which is no noise
-    waves = np.vstack([_less(tones, baseline), in_band - in_band @ np.linalg.pinv(fitted, 1e-9) @ fitted])
-    parts = footage.sums(indices, np.vstack([waves.real, waves.imag]))
-    amplitudes = np.hypot(parts[: len(waves)], parts[len(waves) :])
-    unit = np.abs(waves[: len(harmonics)] @ levels)  # the amplitudes of a wave from 0 to 1
-    image = np.tensordot(unit / (unit @ unit), amplitudes[: len(harmonics)], 1).astype(np.float32)
-    snr_db = decibels(amplitudes[0], amplitudes[len(harmonics) :].var(axis=0))
+    others -= others @ np.linalg.pinv(fitted, 1e-9) @ fitted  # the signal's own leakage is no noise
+    tones = _less(tones, baseline)
+
+    def amplitudes(waves: Array) -> Array:
+        return np.hypot(*np.split(footage.sums(indices, np.vstack([waves.real, waves.imag])), 2))
+
+    peaks, unit = amplitudes(tones), np.abs(tones @ levels)  # the second for a wave from 0 to 1
+    image = np.tensordot(unit / (unit @ unit), peaks, 1).astype(np.float32)
+    mean, mean_square = np.zeros((2, *footage.shape))
+    for noise in map(amplitudes, np.array_split(others, len(others) // BINS_AT_ONCE + 1)):
+        mean += noise.sum(axis=0) / len(others)
+        mean_square += np.sum(noise**2, axis=0) / len(others)
+    snr_db = decibels(peaks[0], mean_square - mean**2)
     estimate = _on_less_off(footage, indices, levels, baseline)
     return replace(estimate, image=image * (snr_db > FREQUENCY_LIMIT_DB), snr_db=snr_db)
 

@@ -3,8 +3,10 @@
 Each way of choosing the frames gives weights: the positive ones sum to 1 and the negative ones to −1.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
+import cv2
 import numpy as np
 
 from plml.errors import PlmlError
@@ -13,6 +15,9 @@ from plml.extract.footage import Footage
 from plml.records import Array
 
 LEVEL_BAND = 0.15  # of the range: how near to the high or the low level a frame must be
+# In the difference of a few frames: the share of the scatter that survives a 5×5 mean (0.2 of noise does),
+# and the share of the brightness that no flicker of sunlight reaches.
+MIN_STRUCTURE, BEYOND_SUNLIGHT = 0.3, 0.2
 MIN_BATCH = 20  # frames, as published
 
 
@@ -64,3 +69,20 @@ def subtract(footage: Footage, indices: Array, weights: Array) -> Estimate:
     halves = mean_difference(first, (weights > 0) & ~first)
     images = footage.sums(indices, np.vstack([weights, halves, single_frame_weights(np.sign(weights))]))
     return Estimate(images[0], indices[used], images[1], images[2:])
+
+
+def from_few_frames(footage: Footage, indices: Array) -> Estimate | None:
+    """Bright less dim, for too few frames to fit the sunlight; None if that shows only sunlight and noise."""
+    means = footage.means(indices)
+    high = means > (means.min() + means.max()) / 2
+    if not high.any():
+        return None
+    estimate = subtract(footage, indices, mean_difference(high, ~high))
+    image, lit = estimate.image, footage.sums(indices, high[None] / high.sum())[0]
+    sunlight = np.column_stack([lit.ravel(), np.ones(lit.size)])
+    rest = image - (sunlight @ np.linalg.lstsq(sunlight, image.ravel(), rcond=None)[0]).reshape(image.shape)
+    structured = cv2.blur(rest, (5, 5)).std() > MIN_STRUCTURE * rest.std()
+    darkest, brightest = np.percentile(cv2.blur(image, (5, 5)), (1, 99))
+    if brightest > -2 * darkest and (structured or image.mean() > BEYOND_SUNLIGHT * lit.mean()):
+        return replace(estimate, warnings=("too few frames to correct for changing sunlight",))
+    return None

@@ -1,6 +1,7 @@
 """A stretch of a recording shrunk to about a thousand spots a frame, in which the signal is looked for."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import cv2
@@ -31,14 +32,14 @@ def take_digest(footage: Footage, indices: Array) -> Digest:
     margin = 1.3 * footage.reach_px + 1.5 * spacing if footage.shakes else spacing / 2 - 0.5
     centres = [np.arange(margin, side - margin, spacing) for side in footage.shape]
 
+    @lru_cache(maxsize=2)  # a still camera needs no others
+    def kernels(axis: int, length: int, shift: float) -> Array:
+        return _gaussians(length, (centres[axis] + shift) / 2**halvings, spacing / 2 / 2**halvings)
+
     def spots(frame: Array, shift_yx: Array) -> Array:
         for _ in range(halvings):
             frame = cv2.pyrDown(frame)
-        down, across = (
-            _gaussians(side, (own + shift) / 2**halvings, spacing / 2 / 2**halvings)
-            for side, own, shift in zip(frame.shape, centres, shift_yx, strict=True)
-        )
-        return down @ frame @ across.T
+        return kernels(0, frame.shape[0], shift_yx[0]) @ frame @ kernels(1, frame.shape[1], shift_yx[1]).T
 
     series = np.empty((len(indices), *map(len, centres)), np.float32)
     for row, index in enumerate(indices):

@@ -33,7 +33,8 @@ def single_frame_weights(levels: Array) -> Array:
     weights = np.zeros((2, len(levels)))
     low, high = np.flatnonzero(levels <= levels.min() + 0.2), np.flatnonzero(levels >= levels.max() - 0.2)
     if len(high) > 1:
-        gaps = np.abs(high[:-1, None] - low).min(axis=1) + np.diff(high)
+        nearest_low = np.interp(high, low, np.arange(len(low))).round().astype(int)
+        gaps = np.abs(high - low[nearest_low])[:-1] + np.diff(high)
         first, second = high[gaps.argmin() :][:2]
         weights[0, [first, second, low[np.abs(low - first).argmin()]]] = 0.5, 0.5, -1
         weights[1, [first, second]] = 1, -1

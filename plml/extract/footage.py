@@ -3,7 +3,6 @@
 Every method's image is a weighted sum of frames, so one streaming pass serves them all.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Protocol
 
@@ -17,7 +16,7 @@ from plml.records import Array
 Area = tuple[slice, slice]
 
 PROBE_FRAMES = 12  # spread over the recording, to find bad pixels and shake
-CHUNK_PIXELS = 2_700_000  # of the frames summed in one matrix product
+CHUNK_PIXELS = 8_000_000  # of the frames summed in one matrix product
 FULL_SCALES = (255, 1023, 4095, 16383, 65520, 65532, 65535)  # 8 to 16 bits, also shifted to the top
 MAX_STUCK_SHARE = 0.05  # more unchanging pixels than this mean compression or no noise, not faults
 BLINKING = 3  # times the range of the liveliest neighbour
@@ -37,7 +36,8 @@ class Footage:
     def __init__(self, frames: Frames, indices: Array, dark: Array | None = None, align: bool = True) -> None:
         self._frames, self._dark = frames, dark
         sampled = np.unique(np.linspace(indices[0], indices[-1], PROBE_FRAMES).astype(int))
-        probes = np.nan_to_num(np.array([frames[index] for index in sampled], np.float32), posinf=0, neginf=0)
+        probes = np.array([frames[index] for index in sampled], np.float32)
+        probes[~np.isfinite(probes)] = 0
         self.shape: tuple[int, int] = probes.shape[1:]
         self._bad, self._stand_ins = _stand_ins(probes)
         self._white: tuple[Area, float] | None = None
@@ -50,10 +50,11 @@ class Footage:
         self.turns = bool(probed[:, 2].std() * max(self.shape) / 2 > TURN_PX)
         self.reach_px = float(np.abs(probed[:, :2]).max())
 
-    def read(self, index: int) -> Array:
+    def read(self, index: int, into: Array | None = None) -> Array:
         """One frame as the sensor saw it, less the dark frame and with bad pixels replaced."""
         stored = self._frames[index]
-        frame = stored.astype(np.float32, order="C")
+        frame = np.empty(self.shape, np.float32) if into is None else into
+        frame[:] = stored
         if stored.dtype.kind == "f":
             np.nan_to_num(frame, copy=False, posinf=0, neginf=0)
         frame.ravel()[self._bad] = frame.ravel()[self._stand_ins]
@@ -90,48 +91,40 @@ class Footage:
         """The pixels that reached the camera's full scale in a frame read so far."""
         return _at_full_scale(self._peak)
 
-    def steady(self, indices: Array, interpolate: bool = True) -> Iterator[Array]:
-        """The aligned frames; without `interpolate`, to the nearest pixel."""
-        for index, motion in zip(indices, self.displacement(indices), strict=True):
-            frame = self.read(index)
-            if self.shakes and (interpolate or self.turns):
+    def steady(self, index: int, interpolate: bool = True, into: Array | None = None) -> Array:
+        """One aligned frame; without `interpolate`, to the nearest pixel. `into` may serve as its memory."""
+        frame = self.read(index, into)
+        if self.shakes:
+            motion = self.track(index, frame) - self._usual
+            if interpolate or self.turns:
                 frame = move_back(frame, motion)
-            elif self.shakes:
+            else:
                 frame = np.roll(frame, -np.rint(motion[1::-1]).astype(int), axis=(0, 1))
-            yield frame if self._white is None else self._corrected(frame, self._white)
+        return frame if self._white is None else _corrected(frame, *self._white)
 
     def correct_by(self, area: Area, index: int) -> None:
         """From now on, scale each frame so that this white reference is as bright as in frame `index`."""
         self._white = (area, self.means(np.array([index]), area)[0])
-
-    @staticmethod
-    def _corrected(frame: Array, white: tuple[Area, float]) -> Array:
-        area, level = white
-        mean = cv2.mean(frame[area])[0]
-        if mean <= 0:
-            raise PlmlError("the white reference is black; choose a sunlit area that does not emit")
-        return frame * np.float32(level / mean)
 
     def sums(self, indices: Array, weights: Array, interpolate: bool = True) -> Array:
         """One image for each row of `weights`, which has a column for each of `indices`."""
         needed = np.any(weights != 0, axis=0)
         indices, weights = indices[needed], weights[:, needed].astype(np.float32)
         pixels = self.shape[0] * self.shape[1]
-        chunk = np.empty((min(max(CHUNK_PIXELS // pixels, 1), len(indices)), pixels), np.float32)
+        chunk = np.empty((max(CHUNK_PIXELS // pixels, 1), *self.shape), np.float32)
         total = np.zeros((len(weights), pixels), np.float32)
-        for count, frame in enumerate(self.steady(indices, interpolate), 1):
-            filled = (count - 1) % len(chunk) + 1
-            chunk[filled - 1] = frame.ravel()
-            if filled == len(chunk) or count == len(indices):
-                total += weights[:, count - filled : count] @ chunk[:filled]
+        for start in range(0, len(indices), len(chunk)):
+            part = np.s_[start : start + len(chunk)]
+            for slot, index in zip(chunk, indices[part], strict=False):
+                slot[:] = self.steady(index, interpolate, slot)
+            total += weights[:, part] @ chunk[: len(indices[part])].reshape(-1, pixels)
         return self._without_rim(total.reshape(-1, *self.shape), indices)
 
     def scatter(self, indices: Array) -> Array:
         """Each pixel's sum of squares about its mean."""
-        frames = self.steady(indices)
-        first = next(frames)
+        first = self.steady(indices[0])
         total, squares = np.zeros(self.shape), np.zeros(self.shape)
-        for frame in frames:
+        for frame in map(self.steady, indices[1:]):
             cv2.accumulate(frame - first, total)
             cv2.accumulateSquare(frame - first, squares)
         return self._without_rim((squares - total**2 / len(indices))[None], indices)[0].clip(0)
@@ -146,7 +139,14 @@ class Footage:
 
     def means(self, indices: Array, area: Area = np.s_[:, :]) -> Array:
         """The mean of an area in each aligned frame."""
-        return np.array([cv2.mean(frame[area])[0] for frame in self.steady(indices)])
+        return np.array([cv2.mean(self.steady(index)[area])[0] for index in indices])
+
+
+def _corrected(frame: Array, white: Area, level: float) -> Array:
+    mean = cv2.mean(frame[white])[0]
+    if mean <= 0:
+        raise PlmlError("the white reference is black; choose a sunlit area that does not emit")
+    return frame * np.float32(level / mean)
 
 
 def _at_full_scale(peak: Array) -> Array:

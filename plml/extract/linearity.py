@@ -15,10 +15,15 @@ GLOW_RANGE = (0.08, 0.6)  # of the bright cells: less does no harm, and more is 
 def from_pcc(pixels: Array) -> Array:
     """Brightness from correlation: ρ = s / √(s² + σ²) for a signal s in noise σ, so s ∝ ρ / √(1 − ρ²).
 
-    Floats from −1 to 1 are ρ itself. Anything else has been scaled for display, with black taken as 0.
+    Floats from −1 to 1 are ρ itself. Anything else has been scaled for display: ρ = 0 is then the
+    level of an even background, or else black.
     """
     rho = pixels.astype(np.float32).clip(0)
     if pixels.dtype.kind != "f" or rho.max() > 1.001:
+        shade, bright = np.percentile(cv2.blur(rho, (5, 5)), (10, 99.5))
+        around = np.median(rho[_rim(rho.shape)])
+        if around < GLOW_RANGE[1] * bright and abs(around - shade) < GLOW_RANGE[0] * bright:
+            rho = (rho - around).clip(0)
         rho *= ROUNDED_RHO / (np.percentile(rho, 99.5) or 1)
     rho = rho.clip(max=MAX_RHO)
     brightness = rho / np.sqrt(1 - rho**2)
@@ -32,9 +37,7 @@ def without_ground_glow(pixels: Array) -> Array:
     spared, so that a dark cell at a module's edge keeps its brightness.
     """
     smooth = cv2.GaussianBlur(pixels, (0, 0), 1 + max(pixels.shape) / 400)
-    height, width = np.ceil(RIM * np.array(pixels.shape)).astype(int)
-    rim = np.ones(pixels.shape, bool)
-    rim[height:-height, width:-width] = False
+    rim = _rim(pixels.shape)
     glow, bright = np.percentile(smooth[rim], 90), np.percentile(smooth, 99)
     if not GLOW_RANGE[0] * bright < glow < GLOW_RANGE[1] * bright:
         return pixels
@@ -48,3 +51,10 @@ def without_ground_glow(pixels: Array) -> Array:
     if spared[rim].mean() > 0.25:  # the modules reach the rim: what is dim there is theirs
         return pixels
     return np.where(spared, pixels, (pixels - glow).clip(0)).astype(np.float32)
+
+
+def _rim(shape: tuple[int, ...]) -> Array:
+    height, width = np.ceil(RIM * np.array(shape)).astype(int)
+    rim = np.ones(shape, bool)
+    rim[height:-height, width:-width] = False
+    return rim

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import cv2
 import numpy as np
 
 from plml.errors import PlmlError
@@ -12,46 +11,18 @@ from plml.extract import daylight_el, difference, pcc, quality
 from plml.extract.digest import take_digest
 from plml.extract.extraction import Estimate, Stretch
 from plml.extract.footage import Area, Footage, Frames
+from plml.extract.recipe import FrameRange, Recipe
 from plml.extract.regression import Regression, frames_near_signal
 from plml.extract.signals import MIN_FRAMES, find_signals
 from plml.extract.waveform import count_sweeps, describe
 from plml.records import Array, Modality, Value
 
-METHODS = ("auto", "dpl", "lock-in", "batches", "filters", "pcc", "frequency", "time")
 NO_SIGNAL = "no luminescence signal found"
 SEGMENT_FRAMES = 3000  # searched at a time, so that memory does not grow with the recording
 SEGMENT_OVERLAP = 200  # a step at the end of one segment lies inside the next
-MAX_FRAME_PIXELS = 6_000_000  # four times the largest InGaAs sensor; some dozens are in memory at once
+MAX_FRAME_PIXELS = 2500 * 2400  # four times the largest InGaAs sensor; some dozens are in memory at once
 MODULATED_REFERENCE = 0.1  # of the bright cells' signal
 SATURATED_SHARE = 0.01
-
-FrameRange = tuple[int, int]  # the first and the last, counted from 1
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """Which method, on which frames. The defaults find everything from the data."""
-
-    method: str = "auto"
-    frames: FrameRange | None = None
-    high_frames: FrameRange | None = None
-    low_frames: FrameRange | None = None
-    white_reference: tuple[int, int, int, int] | None = None  # left, top, width, height
-    smooth: bool = False
-    align: bool = True
-
-    def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise PlmlError(f"--method {self.method}: choose from {', '.join(METHODS)}")
-        if (self.high_frames is None) != (self.low_frames is None):
-            raise PlmlError("give both --high-frames and --low-frames, or neither")
-        if self.high_frames and self.method not in ("dpl", "filters"):
-            raise PlmlError("--high-frames and --low-frames need --method dpl")
-        if self.smooth and self.method != "pcc":
-            raise PlmlError("--smooth needs --method pcc")
-        for first, last in filter(None, (self.frames, self.high_frames, self.low_frames)):
-            if not 1 <= first <= last:
-                raise PlmlError(f"frames {first}-{last}: count from 1, and give the first before the last")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +63,20 @@ def extract(frames: Frames, recipe: Recipe | None = None, dark: Array | None = N
         if search.stretches and _is_modulated(search.regression.estimate().image, area):
             warnings.append("the white reference is itself modulated; choose an area that does not emit")
         footage.correct_by(area, indices[0])
+    estimate: Estimate | None
     if recipe.method == "auto" and search.stretches:
         estimate = search.regression.estimate()
-        estimate = replace(estimate, image=_despeckled(estimate.image))
     elif recipe.method == "auto":
-        estimate = _from_few_frames(footage, indices)
+        estimate = difference.from_few_frames(footage, indices) if len(indices) < MIN_FRAMES else None
     else:
         estimate = _as_published(footage, indices, recipe, search, len(frames))
         if not search.stretches and not recipe.high_frames and len(indices) >= MIN_FRAMES:
             warnings.append(f"{NO_SIGNAL}: the image may show only sunlight and noise")
+    if estimate is None:
+        raise PlmlError(
+            f"{NO_SIGNAL} in {len(indices)} frames; record while the current sweeps or is switched, "
+            "or choose frames with --method dpl --high-frames --low-frames"
+        )
     return _finish(footage, estimate, recipe.method, search, len(frames), warnings)
 
 
@@ -117,7 +93,8 @@ def extract_windows(
     if recipe.white_reference:
         footage.correct_by(_area(recipe.white_reference, footage.shape), indices[0])
     for window in pcc.sliding_windows(indices):
-        yield (window[0] + 1, window[-1] + 1), pcc.correlation(footage, window, recipe.smooth)
+        reference = pcc.frame_means(footage, window, recipe.smooth)
+        yield (window[0] + 1, window[-1] + 1), pcc.correlation(footage, window, reference)
 
 
 def _open(frames: Frames, indices: Array, recipe: Recipe, dark: Array | None) -> Footage:
@@ -125,7 +102,7 @@ def _open(frames: Frames, indices: Array, recipe: Recipe, dark: Array | None) ->
         raise PlmlError("one frame is a picture, not a stack; inspect it as it is, or give more frames")
     height, width = frames[indices[0]].shape
     if height * width > MAX_FRAME_PIXELS:
-        raise PlmlError(f"frames of {width}×{height} are over the limit of 6 megapixels; scale them down")
+        raise PlmlError(f"frames of {width}×{height} are over the limit of 2500×2400; scale them down")
     if dark is not None and dark.shape != (height, width):
         raise PlmlError(f"the dark frame is {dark.shape[1]}×{dark.shape[0]}, the frames {width}×{height}")
     return Footage(frames, indices, None if dark is None else dark.astype(np.float32), recipe.align)
@@ -158,8 +135,7 @@ def _as_published(footage: Footage, indices: Array, recipe: Recipe, search: _Sea
     if method == "filters":
         raise PlmlError("--method filters needs the view through the other filter; pass --off-band")
     if method == "pcc":
-        indices = search.shortened(indices)
-        return Estimate(pcc.correlation(footage, indices, recipe.smooth), indices)
+        return _correlate(footage, search.shortened(indices), search.stretches, recipe.smooth)
 
     whole = method in ("lock-in", "batches") and len(indices) > SEGMENT_FRAMES
     found = search.stretches and not whole
@@ -181,20 +157,13 @@ def _as_published(footage: Footage, indices: Array, recipe: Recipe, search: _Sea
     return replace(difference.subtract(footage, stretch.indices, weights), warnings=tuple(warnings))
 
 
-def _from_few_frames(footage: Footage, indices: Array) -> Estimate:
-    """Too few frames to fit the sunlight: bright less dim, if that is more than sunlight and noise."""
-    means = footage.means(indices) if len(indices) < MIN_FRAMES else np.zeros(1)
-    if np.ptp(means):
-        high = means > (means.min() + means.max()) / 2
-        estimate = difference.subtract(footage, indices, difference.mean_difference(high, ~high))
-        image, lit = estimate.image, footage.sums(indices, high[None] * 1.0)[0]
-        unlit = image - np.polyval(np.polyfit(lit.ravel(), image.ravel(), 1), lit) if np.ptp(lit) else image
-        if cv2.blur(unlit, (5, 5)).std() > 0.3 * unlit.std() or image.mean() > 0.2 * lit.mean():
-            return replace(estimate, warnings=("too few frames to correct for changing sunlight",))
-    raise PlmlError(
-        f"{NO_SIGNAL} in {len(indices)} frames; record while the current sweeps or is switched, "
-        "or choose frames with --method dpl --high-frames --low-frames"
-    )
+def _correlate(footage: Footage, indices: Array, stretches: list[Stretch], smooth: bool) -> Estimate:
+    reference = pcc.frame_means(footage, indices, smooth)
+    estimate = Estimate(pcc.correlation(footage, indices, reference), indices)
+    levels = np.array([np.interp(indices, found.indices, found.waveform.levels) for found in stretches])
+    if stretches and pcc.follows_sunlight(reference, levels):
+        return replace(estimate, warnings=("the frame mean follows the sunlight too; try --method auto",))
+    return estimate
 
 
 def _finish(
@@ -212,7 +181,8 @@ def _finish(
         figures["modulation"] = waveform.shape
         figures["period_frames"] = waveform.frequency and 1 / waveform.frequency
         if waveform.shape == "sweep":
-            figures["sweeps"] = count_sweeps(np.nan_to_num(signal) / waveform.swing)
+            apart = count_sweeps(np.nan_to_num(signal) / waveform.swing)
+            figures["sweeps"] = max(apart, search.regression.string_count)
         figures["strings"] = search.regression.string_count or None
     if method != "pcc":
         figures |= quality.figures(replace(estimate, image=image))
@@ -227,13 +197,6 @@ def _finish(
         )
     modality: Modality = "pcc" if method == "pcc" else "dpl"
     return Extraction(image, modality, figures, estimate.used, signal, (*warnings, *estimate.warnings))
-
-
-def _despeckled(image: Array) -> Array:
-    """Without lone pixels that lie further from their neighbours than the whole range of the image."""
-    median = cv2.medianBlur(image, 3)
-    apart = np.abs(image - median)
-    return np.where(apart > max(np.percentile(median, 99.5), 10 * np.median(apart)), median, image)
 
 
 def _is_modulated(image: Array, area: Area) -> bool:

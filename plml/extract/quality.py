@@ -41,7 +41,9 @@ def resolution_bits(image: Array) -> float | None:
 def emitting(image: Array) -> Array:
     """The pixels of the modules. The figures are taken there, so that they do not depend on the framing."""
     smooth = cv2.GaussianBlur(image, (0, 0), 2)
-    return smooth >= EMITTING_LEVEL * np.percentile(smooth, 99.5)
+    lit = smooth >= EMITTING_LEVEL * np.percentile(smooth, 99.5)
+    inside = cv2.erode(lit.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0  # the blur reaches past the edges
+    return inside if inside.any() else lit
 
 
 def figures(estimate: Estimate) -> dict[str, Value]:

@@ -90,7 +90,7 @@ class Regression:
         owner = images[:, 0].argmax(axis=0)
         image, halves = np.take_along_axis(images, owner[None, None], axis=0)[0]
         single = None if self._single is None else self._single * (owner == 0)
-        return Estimate(image, np.unique(np.concatenate(self._used)), halves, single)
+        return Estimate(_despeckled(image), np.unique(np.concatenate(self._used)), halves, single)
 
     def _merge(self, new: _String) -> None:
         """Average with an earlier sweep of the same string, in the scale of the larger sweep."""
@@ -116,6 +116,13 @@ def frames_near_signal(strings: Sequence[Waveform]) -> Array:
 
 def _variance(solver: Array) -> float:
     return float(np.sum(solver[0] ** 2))
+
+
+def _despeckled(image: Array) -> Array:
+    """Without lone pixels that lie further from their neighbours than the whole range of the image."""
+    median = cv2.medianBlur(image, 3)
+    apart = np.abs(image - median)
+    return np.where(apart > max(np.percentile(median, 99.5), 10 * np.median(apart)), median, image)
 
 
 def _blurred(image: Array) -> Array:

@@ -28,15 +28,18 @@ class Tracker:
         self._profiles, self._mean = _profiles(template), cv2.mean(template)[0]
         self._detail = detail = _band_pass(template)
         along_x, along_y = cv2.filter2D(detail, -1, _DERIVATIVE), cv2.filter2D(detail, -1, _DERIVATIVE.T)
-        y, x = np.ogrid[:height, :width]
+        y, x = np.indices(template.shape, np.float32, sparse=True)
         turned = along_x * (y - (height - 1) / 2) - along_y * (x - (width - 1) / 2)
         model = np.array([-along_x, -along_y, turned, detail], np.float32)
-        taper = np.outer(*(np.minimum(30 * np.hanning(side), 1) for side in model.shape[1:]))
-        flat, weighted = model.reshape(4, -1).astype(float), (model * taper).reshape(4, -1)
-        solver = (np.linalg.pinv(weighted @ flat.T) @ weighted).reshape(model.shape)
+        taper = np.outer(
+            *(np.minimum(30 * np.hanning(side), 1).astype(np.float32) for side in template.shape)
+        )
+        weighted = (model * taper).reshape(4, -1)
+        inverse = np.linalg.pinv((weighted @ model.reshape(4, -1).T).astype(float))
+        solver = (inverse.astype(np.float32) @ weighted).reshape(model.shape)
         # Filtering the solver once saves filtering every frame.
-        solver = np.array([_band_pass(row) for row in solver]).reshape(4, -1)
-        self._solver = (solver - solver.mean(axis=1, keepdims=True)).astype(np.float32)
+        self._solver = np.array([_band_pass(row) for row in solver]).reshape(4, -1)
+        self._solver -= self._solver.mean(axis=1, keepdims=True)
 
     def measure(self, frame: Array) -> Array:
         """The scene's shift in x and y (pixels), turn (radians) and brightness, against the template."""

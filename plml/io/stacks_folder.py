@@ -26,6 +26,7 @@ MIN_SIDE = 32
 MAX_PIXELS = 1_400_000  # the largest InGaAs sensors have 1280×1024
 MAX_CHANGE = 0.0013  # simulated frames differ by up to 0.0008, the most alike ELPV cells by 0.0023
 MAX_DIMMING = 0.95  # within two frames
+BAD_PIXEL = 0.3  # away from its neighbours
 MAX_SHAKE = 0.05  # of the shorter side
 MIN_FRESH_SHARE = 0.3  # of pixels that noise changes; below it the files are copies of one photograph
 MIN_SHADE = 0.05  # the darkest twentieth of a view over its brightest; EL has black around it, daylight none
@@ -113,8 +114,9 @@ def _change(first: Array, second: Array) -> float:
     first = first / first.mean() - 1
     x, y = cv2.minMaxLoc(cv2.matchTemplate(first, inner, cv2.TM_SQDIFF))[2]
     matched = first[y:, x:][: inner.shape[0], : inner.shape[1]]
-    # The slopes take up a shift by part of a pixel.
-    terms = np.reshape([*np.gradient(matched + inner), np.ones_like(inner)], (3, -1)).T
+    slopes = np.gradient(matched + inner)  # with their own slopes, they take up a shift by part of a pixel
+    bends = [np.gradient(slope, axis=axis) for axis, slope in enumerate(slopes)]
+    terms = np.reshape([*slopes, *bends, np.ones_like(inner)], (5, -1)).T
     difference = (matched - inner).ravel()
     fit = np.linalg.pinv(terms.T @ terms) @ (difference @ terms)
     return float(np.median(np.abs(difference - terms @ fit)))
@@ -123,4 +125,5 @@ def _change(first: Array, second: Array) -> float:
 def _softened(frame: Array) -> Array:
     """Without bad pixels and noise, and blunt to a shift by part of a pixel."""
     grey = np.nan_to_num(np.atleast_3d(frame).mean(axis=2, dtype=np.float32))
-    return cv2.GaussianBlur(cv2.medianBlur(grey, 3), (0, 0), 1.5)
+    median = cv2.medianBlur(grey, 3)
+    return cv2.GaussianBlur(np.where(np.abs(grey - median) > BAD_PIXEL * median, median, grey), (0, 0), 1.5)

@@ -10,7 +10,8 @@ import numpy as np
 from plml.errors import PlmlError
 from plml.extract.charts import current_chart, signal_chart
 from plml.extract.linearity import from_pcc, without_ground_glow
-from plml.extract.methods import Extraction, FrameRange, Recipe, extract, extract_windows
+from plml.extract.methods import Extraction, extract, extract_windows
+from plml.extract.recipe import FrameRange, Recipe
 from plml.io.current_log import read_current_log
 from plml.io.pictures import read_picture
 from plml.io.sources import read_bytes
@@ -87,7 +88,7 @@ def seen_from_front(grid: Grid) -> Grid:
 
 def _extract(stack: Stack, options: DaylightOptions) -> tuple[Picture, dict[str, Value], tuple[Chart, ...]]:
     frame_rate = options.frame_rate or stack.frame_rate
-    current_a = options.current_log and read_current_log(options.current_log, len(stack), frame_rate)
+    current_a = read_current_log(options.current_log, len(stack), frame_rate) if options.current_log else None
     result = extract(stack, options, _dark_frame(options))
     figures, charts, warnings = _describe(result, frame_rate, current_a)
     return Picture(result.image, result.modality, warnings=(*stack.warnings, *warnings)), figures, charts

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import savgol_filter
 
 from plml.errors import PlmlError
-from plml.extract.methods import Recipe, extract, extract_windows
+from plml.extract.methods import extract, extract_windows
+from plml.extract.recipe import Recipe
 from plml.extract.waveform import find_frequency
 from tests.extract.recordings import likeness, record
 
@@ -155,3 +156,8 @@ def test_the_frequency_is_found_from_the_data(period, phase, switched):
 def test_a_wrong_recipe_says_what_to_do(recipe, message):
     with pytest.raises(PlmlError, match=message):
         extract(frames_at(np.sin(np.arange(100))), Recipe(**recipe))
+
+
+@pytest.mark.parametrize(("drift", "warned"), [(0, False), (0.02, True)])
+def test_pcc_warns_when_drift_is_in_its_reference(drift, warned):
+    assert bool(extract(record(drift=drift)[0], Recipe("pcc")).warnings) == warned

@@ -4,7 +4,8 @@ import pytest
 
 from plml.errors import PlmlError
 from plml.extract import methods
-from plml.extract.methods import Recipe, extract
+from plml.extract.methods import extract
+from plml.extract.recipe import Recipe
 from tests.extract.recordings import likeness, record
 
 

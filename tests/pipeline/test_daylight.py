@@ -3,7 +3,8 @@ import pytest
 import tifffile
 
 from plml.errors import PlmlError
-from plml.extract.methods import Recipe, extract
+from plml.extract.methods import extract
+from plml.extract.recipe import Recipe
 from plml.geometry.warp import cut_tiles, even_grid, frame_corners
 from plml.io.stacks_tiff import write_extracted
 from plml.pipeline.daylight import DaylightOptions, extract_source, linearise, seen_from_front
@@ -55,11 +56,11 @@ def test_an_extracted_tiff_remembers_what_it_is(tmp_path):
     assert (picture.modality, figures, picture.warnings) == ("pcc", {"snr_avg": 4.0}, ("noisy",))
 
 
-@pytest.mark.parametrize("as_8_bit", [False, True])
-def test_pcc_becomes_proportional_to_brightness(as_8_bit):
+@pytest.mark.parametrize("black", [None, 0, -0.5])
+def test_pcc_becomes_proportional_to_brightness(black):
     frames, stack = record(drift=0, signal=80)
     rho = extract(frames, Recipe("pcc")).image
-    stored = (255 * rho.clip(0) / rho.max()).astype(np.uint8) if as_8_bit else rho
+    stored = rho if black is None else np.interp(rho, (black, 1), (0, 255)).astype(np.uint8)
     linear, cells = linearise(Picture(stored, "pcc")).pixels, stack.truth > 20
     assert linear.min() == 0
     ratio = np.std(linear[cells] / stack.truth[cells]) / np.mean(linear[cells] / stack.truth[cells])
