@@ -89,6 +89,8 @@ def _less(weights: Array, baseline: Array) -> Array:
 def _on_less_off(footage: Footage, indices: Array, levels: Array, baseline: Array) -> Estimate:
     settled = np.isin(np.arange(len(levels)), np.concatenate(find_batches(levels)))
     on, off = settled & (levels > 0.5), settled & (levels < 0.5)
+    if on.sum() < 2 or not off.any():
+        raise PlmlError("the signal has no clear on and off levels; try --method auto")
     odd = on & (np.cumsum(on) % 2 == 1)
     weights = [mean_difference(on, off), mean_difference(odd, on & ~odd), *single_frame_weights(levels)]
     images = footage.sums(indices, _less(np.array(weights), baseline))

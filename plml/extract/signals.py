@@ -21,16 +21,17 @@ COMPONENTS = 24  # the last of them is taken to be noise
 ABOVE_NOISE = 1.5  # the strongest component of pure noise is about 1.2 times the last
 ABOVE_SHAKE = 3.5  # times that: a camera that drifts leaves slow components of up to 3
 ROUNDING = 1e-6  # of float32, relative: the noise of a stack that has none
-MAX_ROUGHNESS = 0.035  # RMS detail in a pattern of sunlight; a module that fills the view has over 0.06
+MAX_ROUGHNESS = 0.035  # RMS detail in a pattern of sunlight; modules that fill the view have over 0.06
+MAX_NOISY = 0.3  # with noise counted in; a fainter pattern of sunlight is not worth fitting
 MAX_DARK_LEVEL = 0.7  # of the darker spots: how much of them may be the camera's offset
-MIN_STRENGTH, MIN_STRENGTH_SHAKEN = (
-    0.03,
-    0.2,
-)  # of the strongest signal; weaker components are its side effects
-ECHO_FIT, ECHO_STRENGTH = 0.97, 0.02  # R² with a cubic in the sunlight, and share of the sunlight's change
+# Against the strongest signal. Weaker components are its side effects, of which shake brings more.
+MIN_STRENGTH, MIN_STRENGTH_SHAKEN = 0.03, 0.08
+ECHO_FIT = 0.97  # R² with a cubic in the sunlight
+ECHO_STRENGTH = 0.02  # of the sunlight's change
 SAME_STRING = 0.9  # correlation between the time courses of two spots
 MIN_STRING = 0.15  # brightness of a further string against the first
 MAX_NEGATIVE = 0.2  # share of a pattern's power; shake leaves as much negative as positive
+FAST_PERIODS = 10
 
 
 @dataclass(frozen=True)
@@ -56,33 +57,27 @@ def find_signals(digest: Digest) -> Signals | None:
 
 
 def _separate(digest: Digest) -> Components | None:
+    """The changes of a digest as sunlight and as possible luminescence; None if there is none of that."""
     mean = digest.series.mean(axis=0, dtype=float)
     changes = digest.series - mean
     fields = smooth_fields(np.argwhere(digest.usable), digest.usable.shape)
     any_light = np.hstack([fields * mean[:, None] / mean.mean(), fields])
     traces = changes @ np.linalg.pinv(_detail(digest.edges, any_light), 1e-4)  # of what alignment left behind
-    changes -= traces @ digest.edges
-    courses, strengths = _principal_components(changes)
-    floor = ABOVE_NOISE * max(strengths[-1], ROUNDING * np.linalg.norm(mean) * np.sqrt(len(changes)))
+    still = changes - traces @ digest.edges
+
+    courses, strengths = _principal_components(still)
+    floor = ABOVE_NOISE * max(strengths[-1], ROUNDING * np.linalg.norm(mean) * np.sqrt(len(still)))
     courses, strengths = courses[:, strengths > floor], strengths[strengths > floor]
     if not strengths.size:
         return None
-    patterns = courses.T @ changes / strengths[:, None]  # orthonormal
-    sample = np.s_[:: max(len(changes) // 32, 1)]
-    rest = changes[sample] - courses[sample] * strengths @ patterns
-    rest *= np.sqrt(len(changes) / (len(changes) - len(strengths) - 1))
-
+    patterns = courses.T @ still / strengths[:, None]  # orthonormal
+    rest = (still - courses * strengths @ patterns)[:: max(len(still) // 32, 1)]
+    rest *= np.sqrt(len(still) / (len(still) - len(strengths) - 1))
     lit = _sunlit_picture(mean, fields, patterns)
-    detail = _detail(patterns, fields * lit[:, None])
-    noise_detail = 2 * np.mean(np.sum(_detail(rest, fields * lit[:, None]) ** 2, axis=1)) / strengths**2
-    roughness, mixes = np.linalg.eigh(detail @ detail.T - np.diag(noise_detail))
-    smooth = roughness < MAX_ROUGHNESS**2
-    if smooth.all():
-        return None
-    light_patterns = mixes[:, smooth].T @ patterns
-    sunlight = changes @ light_patterns.T
-    rough = courses * strengths @ mixes[:, ~smooth]
-    courses, strengths, _ = np.linalg.svd(rough, full_matrices=False)
+    smooth, rough = _split_by_roughness(patterns, strengths, rest, fields * lit[:, None])
+
+    sunlight = changes @ smooth.T
+    courses, strengths, _ = np.linalg.svd(still @ rough.T, full_matrices=False)
     kept = _modulations(courses, strengths, sunlight, ABOVE_SHAKE * floor if traces.size else 0)
     least = (MIN_STRENGTH_SHAKEN if traces.size else MIN_STRENGTH) * strengths[kept].max(initial=0)
     courses = courses[:, kept & (strengths > max(floor, least))]
@@ -90,9 +85,20 @@ def _separate(digest: Digest) -> Components | None:
         return None
     # A module's outline resembles the edges that shake moves, so the traces took part of it.
     in_traces = ridge_solver(courses, digest.shake)[: courses.shape[1]] @ traces
-    loadings = courses.T @ rough @ mixes[:, ~smooth].T @ patterns + in_traces @ digest.edges
-    noise = max(float(rest.std()), ROUNDING * mean.mean())
-    return Components(courses, loadings, sunlight, light_patterns, lit, noise)
+    loadings = _detail(courses.T @ still + in_traces @ digest.edges, smooth.T)
+    return Components(courses, loadings, sunlight, smooth, lit, max(rest.std(), ROUNDING * mean.mean()))
+
+
+def _split_by_roughness(
+    patterns: Array, strengths: Array, noise: Array, shadows: Array
+) -> tuple[Array, Array]:
+    """Orthonormal mixes of the patterns: those that `shadows` explain but for noise, and the others."""
+    detail = _detail(patterns, shadows)
+    from_noise = np.mean(np.sum(_detail(noise, shadows) ** 2, axis=1)) / strengths**2
+    roughness, mixes = np.linalg.eigh(detail @ detail.T - 2 * np.diag(from_noise))
+    smooth = roughness < MAX_ROUGHNESS**2
+    clear = np.sum((mixes.T @ detail) ** 2, axis=1) < MAX_NOISY**2
+    return mixes[:, smooth & clear].T @ patterns, mixes[:, ~smooth].T @ patterns
 
 
 def _principal_components(changes: Array) -> tuple[Array, Array]:
@@ -172,6 +178,6 @@ def _rays(found: Components) -> list[Array]:
 def _without_sunlight(course: Array, sunlight: Array) -> Array:
     """A fast modulation has nothing in common with the sunlight, so whatever it shares has leaked in."""
     frequency = find_frequency(course)
-    if frequency is None or frequency * len(course) < 10:
+    if frequency is None or frequency * len(course) < FAST_PERIODS:
         return course
     return course - sunlight @ np.linalg.lstsq(sunlight, course, rcond=None)[0]

@@ -31,8 +31,11 @@ def compare_currents(result: ImageResult, high: Picture, low: Picture) -> ImageR
     """Add `crack_mode`, `voltage_drop_mv` and a `voltage_drop` map (255 is 150 mV) to each module."""
     high_pixels, low_pixels = (_linear(picture, result.modules[0]) for picture in (high, low))
     matrix = align(high_pixels, low_pixels)
-    modules = tuple(_compare(module, high_pixels, low_pixels, matrix) for module in result.modules)
-    return replace(result, modules=modules)
+    warnings = tuple(f"at the low current: {warning}" for warning in low.warnings)
+    modules = (_compare(module, high_pixels, low_pixels, matrix) for module in result.modules)
+    return replace(
+        result, modules=tuple(replace(each, warnings=each.warnings + warnings) for each in modules)
+    )
 
 
 def align(high: Array, low: Array) -> Array:
