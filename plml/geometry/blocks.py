@@ -37,17 +37,17 @@ class Band(NamedTuple):
         return self.stop - self.start
 
 
-def lit_mask(photo: Photo) -> Array:
-    """The overview's glowing parts, without lettering and specks."""
-    mask = threshold(median_filter(photo.at(photo.overview_factor))).astype(np.uint8)
+def lit_mask(photo: Photo, floor: float = 0.0) -> Array:
+    """The overview's glowing parts, without lettering and specks. Light below `floor` counts as none."""
+    mask = threshold(median_filter(photo.at(photo.overview_factor)).clip(floor)).astype(np.uint8)
     mask = cv2.morphologyEx(mask, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
     count, labels = cv2.connectedComponents(mask, connectivity=4)
-    if count == 1:
+    if count <= 2:
         return mask
-    areas = np.bincount(labels.ravel())[1:]
+    areas = np.bincount(labels[::2, ::2].ravel(), minlength=count)[1:]
     depth = cv2.distanceTransform(mask, cv2.DIST_L1, 3)
     solid = np.bincount(labels[depth > min(3, depth.max() / 2)], minlength=count)[1:] > 0
-    return np.r_[False, solid & (areas >= MIN_PART * areas.max())].astype(np.uint8)[labels]
+    return np.r_[False, solid & (areas >= MIN_PART * areas.max())].astype(np.uint8).take(labels)
 
 
 def lit_hull(photo: Photo, mask: Array) -> Array:
@@ -95,7 +95,7 @@ def split(sheet: Sheet, box: Box, whole: Lattice) -> list[Box]:
         return [box]
     lattice = fit_lattice(sheet, _brightest_piece(sheet, box, 0.45 * max(band.width for band in bands)))
     wide = [band for band in bands if band.width >= _widest_gap(lattice)]
-    parting = [band for band in wide if not _is_whole_rows(band, lattice)]
+    parting = [band for band in wide if _parts_twins(band, box, lattice) or not _is_whole_rows(band, lattice)]
     if not parting and not _fits_a_module(box, lattice):
         parting = sorted(wide, key=lambda band: band.width)[:1]
     if not parting:
@@ -128,7 +128,9 @@ def _is_one_module(box: Box, lattice: Lattice, bands: list[Band]) -> bool:
     widest = MAX_INNER_GAP * lattice.wafer
     if lattice.confidence < CLEAR or not _fits_a_module(box, lattice):
         return False
-    if any(ruling.centre_gap > widest for ruling in lattice.rulings):
+    if any(_parts_twins(band, box, lattice) for band in bands):
+        return False
+    if any(ruling.centre_gap > widest or ruling.count < 3 for ruling in lattice.rulings):
         return False
     return all(band.width < widest or lattice.rulings[band.axis].count > 3 for band in bands)
 
@@ -159,6 +161,14 @@ def _widest_gap(lattice: Lattice) -> float:
     if min(each.count for each in lattice.rulings) > 1 and lattice.confidence > CLEAR / 2:
         return MAX_INNER_GAP * lattice.wafer
     return MAX_LONE_GAP * max(lattice.wafer, min(each.pitch * each.count for each in lattice.rulings))
+
+
+def _parts_twins(band: Band, box: Box, lattice: Lattice) -> bool:
+    """One black row between two equal blocks is the space between modules: a substring has two rows."""
+    before, after = band.start - box[band.axis][0], box[band.axis][1] - band.stop
+    pitch = lattice.rulings[band.axis].pitch
+    one_row = MAX_INNER_GAP * lattice.wafer < band.width < 1.4 * lattice.wafer
+    return one_row and abs(before - after) < 0.5 * pitch and before > 3.5 * lattice.wafer
 
 
 def _is_whole_rows(band: Band, lattice: Lattice) -> bool:

@@ -16,12 +16,12 @@ _WITHIN = np.linspace(0.1, 0.9, 25)  # places across a cell
 _DIP_FLOOR = 0.015
 
 
-def ruling_cues(profile: Profile, ruling: Ruling) -> Array:
-    """What one axis says of a ruling. Every cue is of the order of 1."""
+def ruling_cues(profile: Profile, ruling: Ruling, best_score: float) -> Array:
+    """What one axis says of a ruling, beside the best rough score on it. Every cue is of the order of 1."""
     evidence, count = profile.evidence(ruling.pitch), ruling.count
     starts = ruling.starts
     inner = (starts[:, None] + 0.5 + ruling.pitch * _WITHIN).astype(int).clip(0, len(profile) - 1)
-    lit_cells = profile.lit[inner].all(axis=1)
+    lit_cells = evidence.lit[inner].all(axis=1)
     inner = inner[lit_cells] if lit_cells.any() else inner
     dips = np.log(evidence.dip[inner] + _DIP_FLOOR)
     shared = np.sort(dips, axis=0)[(len(dips) - 1) // 3]  # what most cells have at the same place
@@ -43,13 +43,17 @@ def ruling_cues(profile: Profile, ruling: Ruling) -> Array:
         min(abs(1 - ruling.pitch * count / profile.length), 0.4) * 4,
         np.log(min(ruling.pitch * profile.px, 60) / 30),
         count == 1,
+        (ruling.rough_score - 10) / 6,
+        (best_score - ruling.rough_score) / 6,
         np.log(count) / 2,
         bool(ruling.centre_gap) and 2 * ruling.centre != count and min(ruling.end_steps) > FIRM_STEP,
         *_repeats(profile, starts[lit_cells] if lit_cells.any() else starts, ruling.pitch),
     ]
     index = np.arange(1, count)
     places = (ruling.lines[1:-1] + 0.5).astype(int).clip(0, len(profile) - 1)
-    usable = profile.lit[places] & (index != ruling.centre)
+    usable = evidence.lit[places] & (index != ruling.centre)
+    if (plain := usable & ~evidence.cliff[places]).any():
+        usable = plain
     lines = _line_cues(evidence, places[usable], index[usable], count, shared) if usable.any() else [0.0] * 14
     return np.array([*common, *lines], np.float32)
 

@@ -6,6 +6,8 @@ light at all, the module's outline runs on round it.
 
 from dataclasses import dataclass, replace
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -69,34 +71,39 @@ class End:
         return cv2.remap(source, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), seen
 
 
-def grow(
-    photo: Photo, sheet: Sheet, rulings: tuple[Ruling, Ruling], others: Array | None
-) -> tuple[tuple[Ruling, Ruling], bool]:
-    """The rulings with every further row that shows, and whether the cells go on past the frame.
+class Growth(NamedTuple):
+    rulings: tuple[Ruling, Ruling]
+    cut: bool  # the cells go on past the frame
+    unlit: bool  # some rows are known from the outline alone
+
+
+def grow(photo: Photo, sheet: Sheet, rulings: tuple[Ruling, Ruling], others: Array | None) -> Growth:
+    """The rulings with every further row that shows.
 
     `others` is the overview's mask of other modules, onto which nothing grows.
     """
-    cut = False
+    cut = unlit = False
     for axis, side in np.ndindex(2, 2):
         end = End(photo, sheet, rulings, axis, side)
-        pattern = _pattern(end)
+        pattern, first = _pattern(end), end
         for _ in range(MAX_NEW_ROWS):
             light, seen = end.strip(-0.5, 1.5)
             if seen[DEPTH_PX // 2 : -DEPTH_PX // 2].mean() < MIN_SEEN:
-                cut |= _runs_out_of_frame(light, seen, pattern)
+                cut |= _runs_out_of_frame(light, seen, pattern, dim=end is not first)
                 break
-            rows = 1 if _row_odds(light, pattern) > SURE else _outlined_rows(end)
+            shows = _row_odds(light, pattern) > SURE
+            rows = 1 if shows else _outlined_rows(end)
             if not rows or (others is not None and _meets(end, rows, others)):
                 break
-            end = end.moved(rows)
+            end, unlit = end.moved(rows), unlit or not shows
         rulings = end.rulings
-    return rulings, cut
+    return Growth(rulings, cut, unlit)
 
 
 def grow_to(
     photo: Photo, sheet: Sheet, rulings: tuple[Ruling, Ruling], axis: int, count: int
 ) -> tuple[Ruling, Ruling] | None:
-    """The rulings with `count` rows along `axis`, added where they show best; None if the frame has no room."""
+    """The rulings with `count` rows on `axis`, added where they show best; None if there is no room."""
     missing = count - rulings[axis].count
     options = []
     for side in (0, 1):
@@ -126,18 +133,19 @@ def _row_odds(light: Array, pattern: Array) -> float:
     return float(max(lines, steps) + (min(edge / 2, SURE * 0.7) if edge > 1.5 * inside else 0))
 
 
-def _runs_out_of_frame(light: Array, seen: Array, pattern: Array) -> bool:
-    """Whether what little shows of the next row is cells."""
+def _runs_out_of_frame(light: Array, seen: Array, pattern: Array, dim: bool) -> bool:
+    """Whether what little shows of the next row is cells. Beside a `dim` row, a frame is as bright."""
     end = DEPTH_PX // 2
     visible = seen[end + 2 : end + DEPTH_PX // 2]
-    if visible[:2].mean() < 0.3:
+    if visible[0].mean() < 0.3:
         return False
     next_row = (light[end + 2 : end + DEPTH_PX // 2] * visible).sum(axis=0) / np.maximum(
         visible.sum(axis=0), 1
     )
     shown = visible.any(axis=0)
     ratio = np.median(next_row[shown]) / max(np.median(light[2 : end - 2, shown]), 1e-6)
-    return bool(ratio > 0.85 or (ratio > 0.3 and _agreement(_detail(next_row) * shown, pattern) > SURE))
+    lined = visible[2].mean() > 0.3 and _agreement(_detail(next_row) * shown, pattern) > SURE
+    return bool((ratio > 0.85 and not dim) or (ratio > 0.3 and lined))
 
 
 def _outlined_rows(end: End) -> int:
@@ -160,7 +168,7 @@ def _outlined_rows(end: End) -> int:
     )
     rows = int(np.argmax(strengths)) + 1
     is_clear = (
-        strengths[rows - 1] > max(SURE, 0.7 * own_frame) and seen[rows * DEPTH_PX - 1].mean() > MIN_SEEN
+        strengths[rows - 1] > max(SURE, 1.1 * own_frame) and seen[rows * DEPTH_PX - 1].mean() > MIN_SEEN
     )
     return rows if is_clear else 0
 

@@ -10,7 +10,7 @@ from plml.errors import PlmlError
 from plml.geometry.blocks import box_of, box_outline, is_usable, lit_hull, lit_mask, mask_within, split
 from plml.geometry.lattice import CLEAR, Lattice, fit_lattice
 from plml.geometry.lens import Calibration
-from plml.geometry.module import counts_in_sheet, fit_module, grid_of, with_doubts
+from plml.geometry.module import SURE, counts_in_sheet, fit_module, grid_of, with_doubts
 from plml.geometry.outline import order_corners
 from plml.geometry.plane import plane_of_quad
 from plml.geometry.sheet import Photo
@@ -19,7 +19,10 @@ from plml.geometry.warp import even_grid, frame_corners
 from plml.records import Array, Grid, Kind
 
 MAX_DEPTH = 5  # of cuts between modules, alternately across and down
-MIN_PRESENCE = 0.08  # odds that there is a lattice at all
+FLOORS = (0.0, 0.35)  # a second try leaves out a halo or a lit wall that the first took in
+MIN_PRESENCE = (
+    0.12  # odds that there is a lattice at all; twice that for a lone cell, which any box resembles
+)
 MIN_STRAIGHTNESS = 0.15  # share of a module's edges that follow its two axes
 STRONG_LINES = 13.0  # a rough score; two sharp ends alone give 10
 MIN_SIDE_PX = 12
@@ -47,9 +50,13 @@ def find_modules(
     photo = Photo(pixels)
     if corners is not None:
         return [_between(photo, _checked(corners), grid, lens)]
-    mask = lit_mask(photo)
-    search = _Search(photo, mask, grid, lens)
-    grids = list(search.within(mask, MAX_DEPTH if kind == "scene" else 0))
+    grids: list[Grid] = []
+    for floor in FLOORS:
+        mask = lit_mask(photo, floor)
+        found = list(_Search(photo, mask, grid, lens).within(mask, MAX_DEPTH if kind == "scene" else 0))
+        grids = max(grids, found, key=_merit)
+        if any(each.confidence > (CLEAR if each.rows * each.cols > 4 else SURE) for each in grids):
+            break
     if kind == "module":
         return [_whole_frame(photo, grids, grid, lens)]
     if not grids:
@@ -95,10 +102,19 @@ class _Search:
             yield _overruled(grid_of(sheet, told.rulings), told.confidence, found)
 
 
+def _merit(grids: list[Grid]) -> float:
+    """Confidence, of which one large lattice deserves more than a small one."""
+    return max((grid.confidence * np.log(10 + grid.rows * grid.cols) for grid in grids), default=-1.0)
+
+
 def _looks_like_cells(lattice: Lattice, straightness: float) -> bool:
     """A lattice of an unknown kind gets low odds, but its many straight lines still show a module."""
     ruled = all(ruling.rough_score > STRONG_LINES for ruling in lattice.rulings) and straightness > 0.5
-    return ruled or (straightness > MIN_STRAIGHTNESS and lattice.presence > MIN_PRESENCE)
+    lone = all(ruling.count == 1 for ruling in lattice.rulings)
+    return ruled or (
+        straightness > MIN_STRAIGHTNESS / (1 + 2 * (lattice.confidence > SURE))
+        and lattice.presence > MIN_PRESENCE * (1 + lone)
+    )
 
 
 def _overruled(given: Grid, confidence: float, found: Grid) -> Grid:

@@ -54,7 +54,13 @@ def candidates(
         for axis, profile in enumerate(profiles)
     )
     both = across + down
-    cues = np.array([ruling_cues(profiles[i >= len(across)], ruling) for i, ruling in enumerate(both)])
+    cues = np.array(
+        [
+            ruling_cues(profile, ruling, max(other.rough_score for other in axis))
+            for profile, axis in zip(profiles, (across, down), strict=True)
+            for ruling in axis
+        ]
+    )
     pairs = np.array([(x, y) for x in range(len(across)) for y in range(len(across), len(both))])
     pitches, counts = np.array([(ruling.pitch, ruling.count) for ruling in both]).T
     return Candidates(
@@ -111,11 +117,12 @@ def snap(profile: Profile, ruling: Ruling) -> tuple[Ruling, float]:
     margin = max(width - 2, 0) / 2
     index = np.r_[0, inner, ruling.count]
     places = np.r_[lines[0] - margin, middles, lines[-1] + margin]
-    weights = np.r_[0.5, clear * np.minimum(depths / (np.median(depths) + 1e-9), 1), 0.5]
+    end = 0.1 if clear.sum() > 1 else 0.5  # a bright back sheet can pass for the cells' edge
+    weights = np.r_[end, clear * np.minimum(depths / (np.median(depths) + 1e-9), 1), end]
     design = np.column_stack([np.ones(len(index)), index, (index > ruling.centre) * bool(ruling.centre_gap)])
     expected = np.r_[lines[0] - margin, lines[inner], lines[-1] + margin]
-    for _ in range(3):
-        root = np.sqrt(weights / (1 + ((places - expected) / (0.03 * ruling.pitch + 0.5)) ** 2) + 1e-6)
+    for slack in (0.3, 0.06, 0.03, 0.03):
+        root = np.sqrt(weights / (1 + ((places - expected) / (slack * ruling.pitch + 0.5)) ** 2) + 1e-6)
         solution = np.linalg.lstsq(design * root[:, None], places * root, rcond=None)[0]
         expected = design @ solution
     start, pitch, centre_gap = solution.tolist()

@@ -12,7 +12,9 @@ from plml.geometry.warp import UNIT_SQUARE, cells_in_view
 from plml.records import Array, Grid
 
 MAX_TILE_MARGIN = 0.025  # of a cell: the rest of a wider gap is left out of the tile
-SURE = 0.9  # confidence under which the user is warned
+ADVICE = "check the grid in the report, and pass --grid or --corners if it is wrong"
+MAX_CENTRE_GAP = 0.22  # of a wafer
+SURE = 0.87  # confidence under which the user is warned
 MIN_PX_PER_CELL = 13
 FULL_LENGTHS = (9, 10, 12, 18, 20, 22, 24)  # cells along the strings of a full-size module
 
@@ -27,32 +29,37 @@ def fit_module(
     `size`, the (rows, cols) that a user expects, adds unlit rows that nothing in the image shows.
     """
     (x, gap_x), (y, gap_y) = map(snap, lattice.profiles, lattice.rulings)
-    rulings, cut = grow(photo, sheet, (x, y), others)
+    rulings, cut, unlit = grow(photo, sheet, (x, y), others)
     if size and lattice.confidence > CLEAR and not cut:
         rulings = _completed(photo, sheet, rulings, size)
     grid = _in_view(grid_of(sheet, rulings, (gap_x, gap_y)), cut, photo.shape)
-    return replace(grid, confidence=lattice.confidence)
+    doubts = {
+        "the outer rows give no light and were inferred from the outline": unlit,
+        "the gap across the middle is wide enough to part two modules": max(r.centre_gap for r in rulings)
+        > MAX_CENTRE_GAP * lattice.wafer,
+    }
+    warnings = tuple(f"{doubt}: {ADVICE}" for doubt, holds in doubts.items() if holds)
+    return replace(grid, confidence=lattice.confidence, warnings=warnings)
 
 
 def with_doubts(grid: Grid) -> Grid:
     """The grid with a warning for each reason not to trust it."""
     warnings = []
-    advice = "check it in the report, and pass --grid if it is wrong"
     short, long = sorted((grid.rows, grid.cols))
     if grid.confidence < SURE or not grid.px_per_cell >= MIN_PX_PER_CELL:
-        warnings.append(f"the {grid.rows}x{grid.cols} grid is doubtful: {advice}")
-    elif not grid.partial and _may_lack_rows(short, long):
-        warnings.append(f"{grid.rows}x{grid.cols} is unusual, so outer rows may be dark: {advice}")
+        warnings.append(f"the {grid.rows}x{grid.cols} grid is doubtful: {ADVICE}")
+    elif not grid.partial and _is_unusual(short, long):
+        warnings.append(f"{grid.rows}x{grid.cols} is unusual, so a dark row may be miscounted: {ADVICE}")
     if grid.partial:
         warnings.append("the module leaves the frame: only the cells in view are listed and counted")
     return replace(grid, warnings=(*grid.warnings, *warnings))
 
 
-def _may_lack_rows(short: int, long: int) -> bool:
+def _is_unusual(short: int, long: int) -> bool:
     """Strings come in pairs, and 4 × 10 or 4 × 12 is most often 6 rows with a dead substring."""
     if long in FULL_LENGTHS:
-        return short in (3, 5, 7) or (short in (2, 4) and long > 9)
-    return short == 6 and long in (11, 19, 21, 23)
+        return short in (3, 5, 7) or (short in (2, 4) and long not in (9, 18))
+    return long > 10 and long % 2 == 1
 
 
 def _completed(photo: Photo, sheet: Sheet, rulings: Rulings, size: tuple[int, int]) -> Rulings:

@@ -69,5 +69,5 @@ def _side_line(points: Array, start: Array, end: Array) -> Array:
     near = points[(np.abs(across) < EDGE_BAND) & (along > 0.1) & (along < 0.9)]
     if len(near) < 5:
         near = np.array([start, end])
-    dx, dy, x, y = cv2.fitLine(near.astype(np.float32), cv2.DIST_HUBER, 0, 0.01, 0.01).ravel()
+    dx, dy, x, y = cv2.fitLine(near.astype(np.float32), cv2.DIST_L2, 0, 0.01, 0.01).ravel()
     return np.array([-dy, dx, dy * x - dx * y], float)

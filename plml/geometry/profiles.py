@@ -15,6 +15,7 @@ UNLIT = 0.3  # of the brightest band or place: too dark to show a line
 TOLERANCE = 0.03  # of the pitch: how far a gap may lie from its place
 MIN_DIP = 0.015  # in log brightness; texture and noise leave dips up to this depth
 FAINTEST = 0.2  # of the deepest lines, that a gap may be
+CLIFF = 0.25
 STEP_FLOOR = 0.003
 CLEAR_STEP = 0.3  # log of a step over those inside the cells, from which it speaks for a gap
 
@@ -29,6 +30,8 @@ class Evidence:
     dip: Array  # depth of a dark line: gaps and busbars have one
     step: Array  # how far the change from one side to the other stands out: only gaps have one
     unbroken: Array  # share of the line's depth that nearly all bands have: solder pads leave less
+    cliff: Array  # where a much darker row begins, which hides what kind of line lies there
+    lit: Array  # in the frame, and not in a row of dark cells
     odds: Array  # dip and step together, roughly as log odds of a gap; 0 where unlit
 
 
@@ -69,10 +72,8 @@ class Profile:
         return smooth(levelled[quarter : len(levelled) - quarter].mean(axis=0), 0.6)
 
     @cached_property
-    def lit(self) -> Array:
-        level = morph(self.upper, cv2.MORPH_CLOSE, 0.03 * len(self))
-        bright = np.percentile(level[self.inside], 85)
-        return (morph(level, cv2.MORPH_DILATE, 0.02 * len(self)) > UNLIT * bright) & self.seen
+    def bright(self) -> float:
+        return float(np.sort(self.upper[self.inside])[int(0.85 * (self.length - 1))])
 
     def evidence(self, pitch: float) -> Evidence:
         size = octave(pitch)
@@ -84,7 +85,9 @@ class Profile:
         reach = max(round(TOLERANCE * pitch), 1)
         closed = morph(self.line_profile, cv2.MORPH_CLOSE, max(0.3 * pitch, 5))
         shelf = morph(closed, cv2.MORPH_GRADIENT, 2 * reach + 3)  # where a whole row is darker
-        dip = morph(closed - self.line_profile + np.maximum(shelf - 0.04, 0), cv2.MORPH_DILATE, 2 * reach + 1)
+        dip = morph(
+            closed - self.line_profile + (shelf - 0.04).clip(0, CLIFF), cv2.MORPH_DILATE, 2 * reach + 1
+        )
 
         near, far = max(round(0.035 * pitch), 1), max(round(0.14 * pitch), 3)
         means = cv2.blur(self.bands, (far - near, 1), borderType=cv2.BORDER_REPLICATE)
@@ -95,21 +98,25 @@ class Profile:
         flank = max(round(0.3 * pitch), 3)
         step = np.log(2 * size / (_shifted(size, flank) + _shifted(size, -flank))) + shelf
 
+        level = morph(morph(self.upper, cv2.MORPH_CLOSE, 0.4 * pitch), cv2.MORPH_DILATE, 0.15 * pitch + 3)
+        lit = (level > UNLIT * self.bright) & self.seen
         margin = int(0.2 * min(pitch, self.length))
         core = slice(self.span[0] + margin, self.span[1] - margin)
-        ranked = np.sort(dip[core][self.lit[core]] if self.lit[core].sum() > 4 else dip[core])
+        ranked = np.sort(dip[core][lit[core]] if lit[core].sum() > 4 else dip[core])
         deep = ranked[int(len(ranked) * (1 - min(reach / pitch, 0.2)) - 0.5)]  # a typical gap, or a busbar
         present = np.log((dip + 1e-4) / max(FAINTEST * deep, MIN_DIP)).clip(-2, 0.7)
         rare = -np.log(np.maximum(1 - np.searchsorted(ranked, 0.85 * dip) / len(ranked), 0.1))
         by_dip = present + 0.5 * (rare - 1.2) * (present > 0)
         by_step = (3 * (step - CLEAR_STEP)).clip(-0.8, 1.5)
-        odds = (np.maximum(by_dip, 1.2 * by_step - 2) + by_step) * self.lit
+        odds = (np.maximum(by_dip, 1.2 * by_step - 2) + by_step) * lit
         window = np.ones((1, max(int(0.3 * pitch), 5) | 1), np.uint8)
         each = cv2.dilate(
             cv2.morphologyEx(self.bands[::2], cv2.MORPH_BLACKHAT, window), window[:, : 2 * reach + 1]
         )
         mean = each.mean(axis=0)
-        return Evidence(dip, step, np.minimum(each, mean).mean(axis=0) / (mean + MIN_DIP) - 0.5, odds)
+        return Evidence(
+            dip, step, np.minimum(each, mean).mean(axis=0) / (mean + MIN_DIP) - 0.5, shelf > CLIFF, lit, odds
+        )
 
 
 def octave(pitch: float) -> int:

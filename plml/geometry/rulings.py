@@ -81,16 +81,20 @@ def rulings(profile: Profile, count: int | None = None, ends: Array | None = Non
     return [lone, *others[:SHORTLIST], *related]
 
 
-def _best(profile: Profile, counts: Array, first: _Ends, last: _Ends, widest: float) -> Iterator[Ruling]:
+def _best(
+    profile: Profile, counts: Array, first: _Ends, last: _Ends, wide_line: tuple[float, float]
+) -> Iterator[Ruling]:
     """For each count, the ends and centre gap that put most lines on gaps.
 
     Arrays run over (count, centre gap, first end, last end).
     """
+    widest, width = wide_line
     odds = profile.evidence(profile.length / counts[0]).odds
     count, start = counts[:, None, None, None], first.places[:, None]
-    gaps = (CENTRE_GAPS if counts[-1] >= 6 and widest else CENTRE_GAPS[:1])[:, None, None]
+    gaps = (CENTRE_GAPS if counts[-1] >= 6 and width else CENTRE_GAPS[:1])[:, None, None]
     pitch = np.maximum(last.places - start, 2) / (count + gaps)
-    centre = np.rint((widest - start) / pitch - gaps / 2)
+    exact = (widest - start) / pitch - gaps / 2
+    centre = np.rint(exact)
     index = np.arange(1, counts[-1])
     offsets = index + gaps[..., None] * (index - centre[..., None] + 0.5).clip(0, 1)
     places = (start[..., None] + 0.5 + pitch[..., None] * offsets).astype(int)
@@ -98,6 +102,7 @@ def _best(profile: Profile, counts: Array, first: _Ends, last: _Ends, widest: fl
     leftover = first.leftover(pitch.swapaxes(2, 3)).swapaxes(2, 3) + last.leftover(pitch)
     scores = LINE_WEIGHT * total / np.maximum(count - 1, 1) ** 0.4 - LEFTOVER_WEIGHT * leftover
     possible = (centre > 0) & (centre < count) & (count >= 6)
+    possible &= (np.abs(exact - centre) < 0.12) & ((gaps - 0.05) * pitch < width)
     scores += (
         first.scores[:, None]
         + last.scores
@@ -118,14 +123,16 @@ def _best(profile: Profile, counts: Array, first: _Ends, last: _Ends, widest: fl
         )
 
 
-def _widest_line(profile: Profile) -> float:
-    """The place of the one line that is wider than the rest; 0 if there is none."""
+def _widest_line(profile: Profile) -> tuple[float, float]:
+    """Place and width of the one line that is wider than the rest; no width if there is none."""
     length, margin = profile.length, profile.length // 30
     dips = smooth(morph(profile.line_profile, cv2.MORPH_BLACKHAT, max(length / 20, 5)), max(length / 200, 1))
     dips = dips[profile.span[0] + margin : profile.span[1] - margin]
     first, *others = peaks(dips, length / 60 + 2).tolist() or [0]
-    stands_out = len(others) > 3 and dips[first] > 1.15 * dips[others[2]]
-    return profile.span[0] + margin + first if stands_out else 0
+    if len(others) < 4 or dips[first] < 1.2 * dips[others[2]]:
+        return 0, 0
+    outside = np.r_[-1, np.flatnonzero(dips < dips[first] / 2), len(dips)] - first
+    return profile.span[0] + margin + first, outside[outside > 0].min() - outside[outside < 0].max() - 1
 
 
 def _ends(profile: Profile, side: int) -> _Ends:

@@ -23,7 +23,7 @@ def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, li
             path and _frame(path, path.stat().st_mtime_ns) for path in (settings.dark, settings.flat)
         )
         picture = replace(picture, pixels=correct_frame(picture.pixels, dark, flat))
-    modality = (picture.modality or "el") if settings.modality == "auto" else settings.modality
+    modality = picture.modality or ("el" if settings.modality == "auto" else settings.modality)
     picture = replace(picture, modality=modality)
     if modality in ("dpl", "pcc"):
         picture = linearise(picture)

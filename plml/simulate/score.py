@@ -36,12 +36,13 @@ def corner_errors(points: Array, corners: Array, cell_width: float) -> Array:
 
 
 def _same_shape(grid: Grid, truth: Grid) -> bool:
-    """A cell on the frame's edge is neither clearly in nor out, so a partial module may differ by one."""
+    """A partial module may have one row less, and any more: a row may be listed with a cut cell in it."""
     dx, dy = truth.corners[1] - truth.corners[0]
     shapes = [(truth.rows, truth.cols)]
     if abs(np.degrees(np.arctan2(dy, dx))) > _DIAGONAL_DEG:
         shapes.append((truth.cols, truth.rows))
-    return bool(np.abs(np.subtract(shapes, (grid.rows, grid.cols))).sum(axis=1).min() <= truth.partial)
+    missing = np.subtract(shapes, (grid.rows, grid.cols))
+    return bool((missing.clip(0) if truth.partial else np.abs(missing)).sum(axis=1).min() <= truth.partial)
 
 
 def _distances(points: Array, others: Array) -> Array:

@@ -25,7 +25,8 @@ from plml.simulate.scenes import Scene, photograph, random_scene
 
 FORMAT_VERSION = 1
 FIRST_SEED = 100_000  # far from the seeds that benchmarks and tests use
-HIDDEN = 10
+MEMBERS, HIDDEN = 4, 8
+CUE_NOISE = 0.15  # real modules stray further from the simulated ones than these do from each other
 DECAY = {"hidden": 1.5, "hidden_bias": 0.1, "output": 3.0, "direct": 0.3, "pair": 0.1, "bias": 0.01}
 # Rows, columns, and cells cut from one wafer.
 _LAYOUTS = (
@@ -52,7 +53,7 @@ class Case:
 
 
 def cases(seed: int, real_cells: Sequence[Array]) -> Iterator[Case]:
-    """The regions of one picture: mostly a random scene, else a module of copies of a real cell, or clutter."""
+    """The regions of one picture: a random scene, a module of copies of a real cell, or clutter."""
     rng = np.random.default_rng(seed)
     kind = rng.choice(["scene", "copies", "clutter"], p=[0.56, 0.34, 0.1])
     if kind == "clutter":
@@ -131,17 +132,28 @@ def _is_right(ruling: Ruling, borders: Array) -> bool:
     return bool(np.mean(errors < 0.17 * ruling.pitch) > 0.85)
 
 
-def labelled(case: Case) -> tuple[Candidates, Array]:
-    """A case's candidates, and which pairs are right."""
+def labelled(case: Case) -> list[tuple[Candidates, Array]]:
+    """A case's candidates, and which pairs are right; nothing for a module that no pair fits."""
     found = candidates(case.profiles, case.stretch)
     if case.borders is None:
-        return found, np.zeros(len(found.pairs), bool)
+        return [(found, np.zeros(len(found.pairs), bool))]
     first_down = found.pairs[0, 1]
     right = np.array([_is_right(r, case.borders[int(i >= first_down)]) for i, r in enumerate(found.rulings)])
-    return found, right[found.pairs].all(axis=1)
+    pairs = right[found.pairs].all(axis=1)
+    return [(found, pairs)] if pairs.any() else []
 
 
-def fit_weights(examples: Iterable[tuple[Candidates, Array]], seed: int = 0) -> dict[str, Array]:
+def fit_weights(examples: Iterable[tuple[Candidates, Array]]) -> dict[str, Array]:
+    """The mean of several small networks, written as one."""
+    examples = list(examples)
+    members = [_fit_member(examples, seed) for seed in range(MEMBERS)]
+    weights = {name: np.mean([member[name] for member in members], axis=0) for name in DECAY}
+    for name in ("hidden", "hidden_bias", "output"):
+        weights[name] = np.concatenate([member[name] for member in members], axis=-1)
+    return weights | {"output": weights["output"] / MEMBERS}
+
+
+def _fit_member(examples: Sequence[tuple[Candidates, Array]], seed: int) -> dict[str, Array]:
     """Maximise the odds of the right pairs, or of none where no pair is right."""
     found, right = zip(*examples, strict=True)
     offsets = np.cumsum([0, *(len(each.cues) for each in found)])
@@ -159,8 +171,9 @@ def fit_weights(examples: Iterable[tuple[Candidates, Array]], seed: int = 0) -> 
         "bias": (1,),
     }
     torch.manual_seed(seed)
+    cues = cues + CUE_NOISE * torch.randn(cues.shape)
     weights = {name: (0.1 * torch.randn(shape)).requires_grad_() for name, shape in shapes.items()}
-    optimiser = torch.optim.LBFGS(list(weights.values()), max_iter=300, line_search_fn="strong_wolfe")
+    optimiser = torch.optim.LBFGS(list(weights.values()), max_iter=150, line_search_fn="strong_wolfe")
 
     def loss() -> torch.Tensor:
         optimiser.zero_grad()
