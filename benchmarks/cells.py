@@ -54,17 +54,12 @@ def masks(run: Evaluation, model: str) -> None:
         )
         marked = (truth | found).any(axis=(1, 2))
         area = np.array([mask.mean() for mask in exact])
-        print(
-            f"{name:10} {np.sum(area > 0)} marked cells, IoU {(truth & found).sum() / (truth | found).sum():.2f},",
-            f"area error {np.abs(found.mean(axis=(1, 2)) - area)[marked].mean():.3f} on {area[marked].mean():.3f}",
-        )
+        error = np.abs(found.mean(axis=(1, 2)) - area)[marked].mean()
+        print(f"{name}: {np.sum(area > 0)} marked, IoU {(truth & found).sum() / (truth | found).sum():.2f}")
+        print(f"  area error {error:.3f} on a mean of {area[marked].mean():.3f}")
         if name == "crack":
-            lengths = np.array([(line_length(a), line_length(b)) for a, b in zip(found, exact, strict=True)])[
-                marked
-            ]
-            print(
-                f"{'':10} length error {np.abs(np.diff(lengths)).mean():.2f} on {lengths[:, 1].mean():.2f} cell widths"
-            )
+            ours, theirs = (np.array([line_length(mask) for mask in each])[marked] for each in (found, exact))
+            print(f"  length error {np.abs(ours - theirs).mean():.2f} on a mean of {theirs.mean():.2f}")
 
 
 def review(run: Evaluation, model: str) -> None:

@@ -5,7 +5,6 @@ light at all, the module's outline runs on round it.
 """
 
 from dataclasses import dataclass, replace
-
 from typing import NamedTuple
 
 import cv2

@@ -20,10 +20,9 @@ from plml.records import Array, Grid, Kind
 
 MAX_DEPTH = 5  # of cuts between modules, alternately across and down
 FLOORS = (0.0, 0.35)  # a second try leaves out a halo or a lit wall that the first took in
-MIN_PRESENCE = (
-    0.12  # odds that there is a lattice at all; twice that for a lone cell, which any box resembles
-)
-MIN_STRAIGHTNESS = 0.15  # share of a module's edges that follow its two axes
+MIN_PRESENCE = 0.25  # odds that there is a lattice at all
+MIN_CELL_PX = 10
+MIN_STRAIGHTNESS = 0.25  # share of a module's edges that follow its two axes
 STRONG_LINES = 13.0  # a rough score; two sharp ends alone give 10
 MIN_SIDE_PX = 12
 NO_MODULE = "no module found; if the image is one module or one cell, pass --kind module or --kind cell"
@@ -89,6 +88,8 @@ class _Search:
         if not (self.size or _looks_like_cells(lattice, straightness)):
             return
         found = fit_module(self.photo, sheet, lattice, self.mask - part, self.size)
+        if self.size is None and found.partial and found.rows * found.cols <= 2:
+            return
         if self.size is None or (
             found.partial
             and found.rows * found.cols < self.size[0] * self.size[1]
@@ -108,13 +109,20 @@ def _merit(grids: list[Grid]) -> float:
 
 
 def _looks_like_cells(lattice: Lattice, straightness: float) -> bool:
-    """A lattice of an unknown kind gets low odds, but its many straight lines still show a module."""
-    ruled = all(ruling.rough_score > STRONG_LINES for ruling in lattice.rulings) and straightness > 0.5
-    lone = all(ruling.count == 1 for ruling in lattice.rulings)
-    return ruled or (
-        straightness > MIN_STRAIGHTNESS / (1 + 2 * (lattice.confidence > SURE))
-        and lattice.presence > MIN_PRESENCE * (1 + lone)
-    )
+    """Whether there is a module at all. The lattice's odds assume one, so boxes and discs can fool them."""
+    x, y = lattice.rulings
+    cell_px = lattice.wafer * lattice.profiles[0].px
+    if cell_px < MIN_CELL_PX:
+        return False
+    if x.count * y.count <= 2:
+        tiny_crop = cell_px < 40 and x.pitch > 0.8 * lattice.profiles[0].seen.sum()  # too small for busbars
+        lined = lattice.has_busbars and straightness > MIN_STRAIGHTNESS
+        return lattice.presence > MIN_PRESENCE and (lined or tiny_crop)
+    if lattice.confidence > SURE:
+        return True
+    # A module of an unknown make gets low odds, but its many straight lines still show it.
+    ruled = min(x.rough_score, y.rough_score) > STRONG_LINES and straightness > 0.5
+    return ruled or (straightness > MIN_STRAIGHTNESS and lattice.presence > MIN_PRESENCE)
 
 
 def _overruled(given: Grid, confidence: float, found: Grid) -> Grid:

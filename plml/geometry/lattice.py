@@ -26,6 +26,7 @@ class Lattice:
     profiles: tuple[Profile, Profile]
     confidence: float  # that it is right
     presence: float  # that any of the candidates is
+    has_busbars: bool
 
     @property
     def wafer(self) -> float:
@@ -86,9 +87,9 @@ def fit_lattice(
     # Rulings of one pitch that differ by an outer row are no rivals: the lattice is grown afterwards.
     same = np.array([same_lines(ruling, x) or same_lines(ruling, y) for ruling in found.rulings])
     total = odds.sum() + 1
-    return Lattice(
-        (x, y), profiles, float(odds[same[found.pairs].all(axis=1)].sum() / total), float(1 - 1 / total)
-    )
+    confidence = odds[same[found.pairs].all(axis=1)].sum() / total
+    has_busbars = found.cues[found.pairs[scores.argmax()], BUSBARS].max() > 0.6
+    return Lattice((x, y), profiles, float(confidence), float(1 - 1 / total), bool(has_busbars))
 
 
 def same_lines(one: Ruling, other: Ruling) -> bool:
@@ -117,11 +118,12 @@ def snap(profile: Profile, ruling: Ruling) -> tuple[Ruling, float]:
     margin = max(width - 2, 0) / 2
     index = np.r_[0, inner, ruling.count]
     places = np.r_[lines[0] - margin, middles, lines[-1] + margin]
-    end = 0.1 if clear.sum() > 1 else 0.5  # a bright back sheet can pass for the cells' edge
+    # Beside wide gaps a bright back sheet can pass for the cells' edge, so the gaps have the say.
+    end, reach = (0.1, 0.3) if clear.sum() > 1 and width > 0.1 * ruling.pitch else (0.5, 0.04)
     weights = np.r_[end, clear * np.minimum(depths / (np.median(depths) + 1e-9), 1), end]
     design = np.column_stack([np.ones(len(index)), index, (index > ruling.centre) * bool(ruling.centre_gap)])
     expected = np.r_[lines[0] - margin, lines[inner], lines[-1] + margin]
-    for slack in (0.3, 0.06, 0.03, 0.03):
+    for slack in (reach, 0.04, 0.03):
         root = np.sqrt(weights / (1 + ((places - expected) / (slack * ruling.pitch + 0.5)) ** 2) + 1e-6)
         solution = np.linalg.lstsq(design * root[:, None], places * root, rcond=None)[0]
         expected = design @ solution

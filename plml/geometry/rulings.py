@@ -18,6 +18,7 @@ END_CHOICES = 3
 OPEN_END_CHOICES = 8  # where the frame or vignetting cuts the module, any gap near the cut may be the last
 FIRM_STEP = 0.2  # share by which the light falls past a module's real edge, at the least
 CENTRE_GAPS = np.array([0, 0.1, 0.2, 0.3, 0.42])  # in pitches, between the halves of a cut-cell module
+MIN_LONE_GAP = 0.07  # depth in log brightness
 SHORTLIST = 5
 LINE_WEIGHT, END_WEIGHT, LEFTOVER_WEIGHT = 2.0, 6.0, 25.0
 
@@ -74,6 +75,8 @@ def rulings(profile: Profile, count: int | None = None, ends: Array | None = Non
     lone, *others = (
         r for _, counts in alike for r in _best(profile, np.array(list(counts)), first, last, widest)
     )
+    # One line must speak for itself: shading alone can pass for a step.
+    others = [r for r in others if r.count > 2 or _depth(profile, r) > MIN_LONE_GAP]
     others.sort(key=lambda ruling: -ruling.rough_score)
     related = [
         r for r in others[SHORTLIST:] if others[0].count % r.count == 0 or r.count == 2 * others[0].count
@@ -121,6 +124,11 @@ def _best(
             float(leftover[best]),
             float(scores[best]),
         )
+
+
+def _depth(profile: Profile, ruling: Ruling) -> float:
+    evidence, place = profile.evidence(ruling.pitch), round(ruling.lines[1])
+    return float(evidence.dip[place] - np.median(evidence.dip[profile.inside]))
 
 
 def _widest_line(profile: Profile) -> tuple[float, float]:

@@ -71,7 +71,7 @@ def _is_sound(labels: dict[str, float]) -> bool:
 def _cut(
     frame: Frame, labels: dict[str, float], size: tuple[int, int], rng: np.random.Generator, cfg: DictConfig
 ) -> Example:
-    """The cell cut a little off and turned over; or, where masks tell its labels, another part of the frame."""
+    """The cell cut a little off and turned; or, where masks tell its labels, another part of the frame."""
     corners = frame_corners(frame.tile.shape) + (frame.box or (0, 0))[:2]
     extent = corners[2] - corners[0]
     moved = bool(frame.masks and frame.box) and rng.random() < cfg.neighbours

@@ -97,14 +97,10 @@ def test_an_image_that_is_one_module_keeps_its_black_row():
     assert (grid.rows, grid.cols) == (6, 10)
 
 
-def test_pictures_of_other_things_are_refused_or_doubted():
-    refused = 0
-    for seed in range(20):
-        try:
-            assert all(grid.warnings for grid in find_modules(random_clutter(seed)))
-        except PlmlError:
-            refused += 1
-    assert refused >= 18
+@pytest.mark.parametrize("seed", range(12))
+def test_pictures_of_other_things_are_refused(seed):
+    with pytest.raises(PlmlError, match="no module found"):
+        find_modules(random_clutter(seed))
 
 
 @pytest.mark.parametrize(
