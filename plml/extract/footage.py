@@ -157,7 +157,7 @@ def _stand_ins(probes: Array) -> tuple[Array, Array]:
     """Flat indices of the lone stuck, saturated or blinking pixels, and of the nearest sound one to each."""
     spread, bad = np.ptp(probes, axis=0), _at_full_scale(probes.max(axis=0))
     if len(probes) > PROBE_FRAMES // 2 and np.mean((spread == 0) & ~bad) < MAX_STUCK_SHARE:
-        neighbours = cv2.dilate(spread, np.uint8([[1, 1, 1], [1, 0, 1], [1, 1, 1]]))
+        neighbours = cv2.dilate(spread, np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8))
         bad |= (spread == 0) | (spread > BLINKING * neighbours)
     patches = cv2.morphologyEx(bad.astype(np.uint8), cv2.MORPH_OPEN, np.ones((5, 5), np.uint8))
     lone = np.flatnonzero(bad & (patches == 0))

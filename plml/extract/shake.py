@@ -28,7 +28,7 @@ class Tracker:
         self._profiles, self._mean = _profiles(template), cv2.mean(template)[0]
         self._detail = detail = _band_pass(template)
         along_x, along_y = cv2.filter2D(detail, -1, _DERIVATIVE), cv2.filter2D(detail, -1, _DERIVATIVE.T)
-        y, x = np.indices(template.shape, np.float32, sparse=True)
+        y, x = np.indices((height, width), np.float32, sparse=True)
         turned = along_x * (y - (height - 1) / 2) - along_y * (x - (width - 1) / 2)
         model = np.array([-along_x, -along_y, turned, detail], np.float32)
         taper = np.outer(

@@ -82,8 +82,8 @@ def _line_cues(evidence: Evidence, places: Array, index: Array, count: int, insi
         if count % factor == 0 and 0 < (many := int(coarse.sum())) < len(index):
             contrast = np.where(coarse, 1 / many, -1 / (len(index) - many))
             sure = many / (many + 1)
-            unlike_depth = max(unlike_depth, abs(contrast @ depth) * sure)
-            unlike_step = max(unlike_step, contrast @ step * sure)
+            unlike_depth = max(unlike_depth, abs(float(contrast @ depth)) * sure)
+            unlike_step = max(unlike_step, float(contrast @ step) * sure)
     return [
         trust,
         odds.mean(),

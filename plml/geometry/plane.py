@@ -1,5 +1,6 @@
 """The mapping between a photograph and the module's plane: a homography and radial distortion."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,7 +32,7 @@ class Plane:
     @property
     def unit(self) -> float:
         """Pixels in one unit of the plane, near its origin."""
-        return float(np.hypot(*self.shape[:2]) / 2)
+        return math.hypot(*self.shape[:2]) / 2
 
     @property
     def centre(self) -> Array:

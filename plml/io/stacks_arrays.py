@@ -85,7 +85,8 @@ def _open_npy(file: IO[bytes], size: int, name: str) -> Stack:
 
 def _open_fits(file: IO[bytes], size: int, name: str) -> Stack:
     fits = require("astropy.io.fits", "formats", "reading FITS")
-    images, start = [], 0
+    images: list[Stack] = []
+    start = 0
     while start < size and not (images and images[0].count > 1):
         file.seek(start)
         with warnings.catch_warnings(action="ignore"):

@@ -42,14 +42,14 @@ def open_tiff(file: IO[bytes], name: str) -> Stack | None:
 
     declared = _declared_frames(tiff, notes)
     if declared > 1 and _is_one_block(tiff, declared):
-        dtype = np.dtype(tiff.byteorder + first.dtype.char)
+        dtype = np.dtype(tiff.byteorder + np.dtype(first.dtype).char)
         return packed_frames(file, name, (declared, *first.shape), dtype, first.dataoffsets[0], size)
     shape = _repeated_shape(tiff)
     if shape is None and declared < 2:
         return None
     _check_complete(tiff, name, declared, size)
     skipped = int(first.is_reduced)
-    count = len(tiff.pages) - skipped - int(tiff.pages[-1].is_reduced)
+    count = len(tiff.pages) - skipped - int(tiff.pages[-1].aspage().is_reduced)
     return Stack(name, count, shape or first.shape[:2], lambda index: tiff.pages[index + skipped].asarray())
 
 

@@ -16,23 +16,27 @@ from plml.pipeline.settings import Settings
 from plml.records import Array, Grid, Picture, Source
 
 
-def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, list[Grid]]:
-    """The picture to cut tiles from, with its modality set, and its modules in reading order."""
+def corrected(picture: Picture, settings: Settings) -> Picture:
+    """The picture to cut tiles from: proportional to brightness, and with its modality set."""
     if picture.modality is None and (settings.dark or settings.flat):  # a stack has its own dark frame
         dark, flat = (
-            path and _frame(path, path.stat().st_mtime_ns) for path in (settings.dark, settings.flat)
+            _frame(path, path.stat().st_mtime_ns) if path else None for path in (settings.dark, settings.flat)
         )
         picture = replace(picture, pixels=correct_frame(picture.pixels, dark, flat))
     modality = picture.modality or ("el" if settings.modality == "auto" else settings.modality)
     picture = replace(picture, modality=modality)
-    if modality in ("dpl", "pcc"):
-        picture = linearise(picture)
+    return linearise(picture) if modality in ("dpl", "pcc") else picture
+
+
+def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, list[Grid]]:
+    """The corrected picture, and its modules in reading order."""
+    picture = corrected(picture, settings)
     lens = read_calibration(settings.lens) if settings.lens else None
     given = settings.corners.get(name) or settings.corners.get("", ())
-    outlines = [np.reshape(corners, (4, 2)).astype(float) for corners in given] or [None]
+    outlines = [np.reshape(corners, (4, 2)) for corners in given]
     grids = reading_order(
         grid
-        for corners in outlines
+        for corners in outlines or (None,)
         for grid in find_modules(picture.pixels, settings.kind, settings.grid, corners, lens)
     )
     return picture, [seen_from_front(grid) for grid in grids] if settings.daylight.rear else grids

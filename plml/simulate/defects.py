@@ -122,7 +122,7 @@ def _isolated(canvas: _Canvas) -> None:
         if len(busbars) > 1 and rng.random() < 0.5:  # an island between two busbars
             index = rng.integers(len(busbars) - 1)
             top, bottom = busbars[index : index + 2]
-            middle = np.linspace(*rng.uniform(0.7 * top + 0.3 * bottom, 0.3 * top + 0.7 * bottom, 2), len(x))
+            middle = top + (bottom - top) * np.linspace(rng.uniform(0.3, 0.7), rng.uniform(0.3, 0.7), len(x))
             y = np.r_[middle - bulge * (middle - top), (middle + bulge[::-1] * (bottom - middle))[::-1]]
             outline = crack = np.column_stack([np.r_[x, x[::-1]], y])
         else:  # a piece between the outer busbar and the edge
@@ -142,7 +142,7 @@ def _corrosion(canvas: _Canvas) -> None:
     y, x = ((np.arange(side, dtype=np.float32) + 0.5) / side for side in canvas.light.shape)
     if rng.random() < 0.65:
         distance = np.abs(y[:, None] - canvas.busbars).min(axis=1)[:, None] + 0 * x
-        reach = rng.uniform(0.12, 0.28) / max(len(canvas.busbars), 3)
+        reach: Array | float = rng.uniform(0.12, 0.28) / max(len(canvas.busbars), 3)
         if rng.random() < 0.4:  # moisture has come only part of the way in
             reach = reach * 1.4 * np.clip(1 - np.minimum(x, 1 - x) / rng.uniform(0.35, 0.7), 0.01, 1)
     else:

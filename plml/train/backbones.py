@@ -46,7 +46,7 @@ class _Timm(nn.Module):
         self, name: str, pretrained: bool, blocks: Sequence[int] | None, size: tuple[int, int]
     ) -> None:
         super().__init__()
-        options = {"features_only": True, "in_chans": 1}
+        options: dict[str, object] = {"features_only": True, "in_chans": 1}
         try:  # transformers must be told the input's size, which convolutional networks refuse
             probe = timm.create_model(name, img_size=size, **options)
             options["img_size"] = size

@@ -56,6 +56,7 @@ def cases(seed: int, real_cells: Sequence[Array]) -> Iterator[Case]:
     """The regions of one picture: a random scene, a module of copies of a real cell, or clutter."""
     rng = np.random.default_rng(seed)
     kind = rng.choice(["scene", "copies", "clutter"], p=[0.56, 0.34, 0.1])
+    lattices: tuple[Array, ...]
     if kind == "clutter":
         pixels, lattices = random_clutter(seed), ()
     else:
@@ -80,7 +81,7 @@ def cases(seed: int, real_cells: Sequence[Array]) -> Iterator[Case]:
 
 def _copies(rng: np.random.Generator, real_cells: Sequence[Array]) -> Scene:
     """A module of one real cell, or a piece of it, flipped about: makes that the drawn cells do not cover."""
-    cell = real_cells[rng.integers(len(real_cells))].astype(np.float32)
+    cell = real_cells[int(rng.integers(len(real_cells)))].astype(np.float32)
     if np.abs(np.diff(cell.mean(axis=0))).mean() > np.abs(np.diff(cell.mean(axis=1))).mean():
         cell = cell.T  # busbars along x
     rows, cols, cuts = _LAYOUTS[rng.integers(len(_LAYOUTS))]
@@ -139,7 +140,7 @@ def labelled(case: Case) -> list[tuple[Candidates, Array]]:
         return [(found, np.zeros(len(found.pairs), bool))]
     first_down = found.pairs[0, 1]
     right = np.array([_is_right(r, case.borders[int(i >= first_down)]) for i, r in enumerate(found.rulings)])
-    pairs = right[found.pairs].all(axis=1)
+    pairs = right[found.pairs[:, 0]] & right[found.pairs[:, 1]]
     return [(found, pairs)] if pairs.any() else []
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from plml.diagnose.thermal_rules import SOUND_CLASS
 from plml.errors import PlmlError
 from plml.geometry.warp import cut_tiles, mosaic
-from plml.pipeline.locate import locate
+from plml.pipeline.locate import corrected
 from plml.pipeline.run import read_source
 from plml.pipeline.settings import Settings
 from plml.records import Array, ModuleResult
@@ -142,7 +142,7 @@ class TileCutter:
     def _pixels(self, image: str) -> Array:
         if self._last is None or self._last[0] != image:
             picture = read_source(self._store.source(image), self._settings)
-            self._last = (image, locate(picture, image, self._settings)[0].pixels)
+            self._last = (image, corrected(picture, self._settings).pixels)
         return self._last[1]
 
 
