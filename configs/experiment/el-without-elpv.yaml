@@ -8,7 +8,7 @@ classes: [crack, isolated, corrosion, finger, defect]
 model:
   preparation: {height: 160, width: 160}
   epochs: 4
-  tiles_per_epoch: 1600
+  tiles_per_epoch: 800
   lr: 1.5e-3
   average_epochs: 0.5
   patience: null

@@ -19,7 +19,7 @@ class Rules:
     dead_cell_intensity: float = 0.15  # of the module's sound cells
     dark_substring_action: str = "replace"
     pid_action: str = "investigate"
-    review_margin: float = 0.15  # distance of a probability from its threshold
+    review_margin: float = 0.1  # of a probability from its threshold; this marks about a tenth of the cells
     review_novelty: float = 1.0
     thermal: ThermalRules = field(default_factory=ThermalRules)
 

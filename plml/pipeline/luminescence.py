@@ -77,15 +77,14 @@ def _classify(
     prediction = model.predict(tiles.reshape(-1, *tiles.shape[2:]))
     cells: dict[str, Array] = {}
     maps: dict[str, Array] = {}
-    warnings = []
+    too_small = []
     for index, name in enumerate(spec.classes):
-        p = np.where(
-            unlit, 1.0 if name == "defect" else np.nan, prediction.probabilities[:, index].reshape(shape)
-        )
-        p[~seen] = np.nan
+        p = prediction.probabilities[:, index].reshape(shape).astype(float)
         if px_per_cell < (needed := spec.min_px_per_cell.get(name, 0)):
-            warnings.append(f"{name} is left empty: it needs {needed:g} pixels a cell, not {px_per_cell:.0f}")
-            p = np.full(shape, np.nan)
+            too_small.append(f"{name} (needs {needed:g})")
+            p[:] = np.nan
+        p[unlit] = 1.0 if name == "defect" else np.nan
+        p[~seen] = np.nan
         cells[f"p_{name}"] = p
         if prediction.maps is None:
             continue
@@ -102,7 +101,8 @@ def _classify(
             maps[name] = mosaic(shown.reshape(*shape, *shown.shape[1:]))
     if prediction.novelty is not None:
         cells["novelty"] = np.where(unlit, np.nan, prediction.novelty.reshape(shape))
-    return cells, maps, warnings
+    warning = f"too few pixels a cell, {px_per_cell:.0f}, so these are left empty: {', '.join(too_small)}"
+    return cells, maps, [warning] if too_small else []
 
 
 def _view(tiles: Array, grid: Grid) -> Array:

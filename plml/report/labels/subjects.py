@@ -27,7 +27,6 @@ from plml.survey.store import Store
 KEY = re.compile(r"(?P<place>[0-9a-f]{12})-(?P<picture>[0-9a-f]{6})-(?P<labels>[0-9a-f]{6})")
 MIN_LIKENESS = 0.9  # correlation of cells that were cut again with the stored picture
 _LIKENESS_SIZE = (48, 48)
-_NO_SEARCH: dict[str, Any] = {"kind": "cell", "grid": None, "corners": {}, "lens": None}  # grids are stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +120,7 @@ class TileCutter:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._settings = _restored(Settings(), store.run_info()["settings"] | _NO_SEARCH)
+        self._settings = _restored(Settings(), store.run_info()["settings"])
         self._last: tuple[str, Array] | None = None
         self.notes: dict[str, str] = {}  # by image
 
