@@ -82,6 +82,7 @@ def grow(photo: Photo, sheet: Sheet, rulings: tuple[Ruling, Ruling], others: Arr
     `others` is the overview's mask of other modules, onto which nothing grows.
     """
     cut = unlit = False
+    given = rulings
     for axis, side in np.ndindex(2, 2):
         end = End(photo, sheet, rulings, axis, side)
         pattern, first = _pattern(end), end
@@ -96,6 +97,12 @@ def grow(photo: Photo, sheet: Sheet, rulings: tuple[Ruling, Ruling], others: Arr
                 break
             end, unlit = end.moved(rows), unlit or not shows
         rulings = end.rulings
+    # The halves of a cut-cell module are equal, so one more narrow column on one side is its frame.
+    x, y = (
+        old if new.count == old.count + 1 and 2 * old.centre == old.count and not cut else new
+        for old, new in zip(given, rulings, strict=True)
+    )
+    rulings = x, y
     return Growth(rulings, cut, unlit)
 
 

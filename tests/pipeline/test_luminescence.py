@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import plml
-from plml.simulate.cells import procedural_tiles
+from plml.simulate.cells import CellDesign, procedural_tiles
 from plml.simulate.defects import paint_defects
 from plml.simulate.elpv import PID_MODULES, elpv_module
 from plml.simulate.scenes import slanted_photograph
 
 
 def sound_tiles(rows=6, cols=10, px=160):
-    return procedural_tiles(np.random.default_rng(5), rows, cols, px)
+    return procedural_tiles(np.random.default_rng(5), rows, cols, px, CellDesign())
 
 
 def inspected(tiles, px_per_cell=120, **settings):
