@@ -3,7 +3,7 @@
 plml is timed from the start of the command to the finished tables and report. The baseline is timed
 without its imports and its first, slower photograph. Both use every core.
 
-    python benchmarks/speed.py --photographs 200 --baseline 20
+    python benchmarks/speed.py --photographs 100 --baseline 8
 """
 
 import argparse
