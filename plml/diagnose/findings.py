@@ -72,7 +72,9 @@ def _action(cells: Mapping[str, Array], values: Mapping[str, Value], rules: Rule
         if rules.investigate_isolated_area <= area < rules.replace_isolated_area or not area:
             action = "investigate"
         note(
-            action, "isolated", "with an isolated region" + (f", up to {area:.0%} of a cell" if area else "")
+            action,
+            "isolated",
+            "with an isolated region" + (f", up to {area:.0%} of a cell" if area >= 0.01 else ""),
         )
     for name, what in (("crack", "cracked"), ("corrosion", "corroded")):
         many = counts.get(name, 0) >= rules.investigate_share * total
