@@ -8,7 +8,7 @@ from plml.geometry.extent import grow, grow_to
 from plml.geometry.lattice import CLEAR, Lattice, snap
 from plml.geometry.rulings import Ruling
 from plml.geometry.sheet import Photo, Sheet
-from plml.geometry.warp import UNIT_SQUARE, cells_in_view
+from plml.geometry.warp import UNIT_SQUARE, cells_in_view, outer_corners
 from plml.records import Array, Grid
 
 MAX_TILE_MARGIN = 0.025  # of a cell: the rest of a wider gap is left out of the tile
@@ -93,11 +93,8 @@ def grid_of(sheet: Sheet, rulings: Rulings, gaps: tuple[float, float] = (0, 0)) 
     starts = np.stack(np.meshgrid(rulings[0].starts, rulings[1].starts), axis=-1)
     cells = sheet.to_image(starts[:, :, None] + inset + UNIT_SQUARE * (pitch - 2 * inset))
     turns = _quarter_turns(sheet)
-    return _with_cells(np.roll(np.rot90(cells, turns), -turns, axis=2))
-
-
-def _with_cells(cells: Array) -> Grid:
-    return Grid(cells[[0, 0, -1, -1], [0, -1, -1, 0], [0, 1, 2, 3]], cells)
+    cells = np.roll(np.rot90(cells, turns), -turns, axis=2)
+    return Grid(outer_corners(cells), cells)
 
 
 def _in_view(grid: Grid, cut: bool, shape: tuple[int, ...]) -> Grid:
@@ -108,5 +105,5 @@ def _in_view(grid: Grid, cut: bool, shape: tuple[int, ...]) -> Grid:
         shares = [whole[0].mean(), whole[-1].mean(), whole[:, 0].mean(), whole[:, -1].mean()]
         rest = (np.s_[1:], np.s_[:-1], np.s_[:, 1:], np.s_[:, :-1])[int(np.argmin(shares))]
         if min(shares) > 0.75 or not whole[rest].size:
-            return replace(_with_cells(cells), partial=partial)
+            return Grid(outer_corners(cells), cells, partial=partial)
         cells, whole = cells[rest], whole[rest]

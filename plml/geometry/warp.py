@@ -26,16 +26,17 @@ def transform(matrix: Array, points: Array) -> Array:
     return mapped[..., :2] / mapped[..., 2:]
 
 
-def grid_from_nodes(nodes: Array) -> Grid:
-    """The grid whose cells share the corners `nodes`, of shape (rows + 1, cols + 1, 2)."""
-    cells = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2)
-    return Grid(corners=nodes[[0, 0, -1, -1], [0, -1, -1, 0]], cells=cells)
+def outer_corners(cells: Array) -> Array:
+    """The four outer corners of (rows, cols, 4, 2) cells."""
+    return cells[[0, 0, -1, -1], [0, -1, -1, 0], [0, 1, 2, 3]]
 
 
 def even_grid(corners: Array, rows: int, cols: int) -> Grid:
     """Equal cells between four corners, in perspective."""
     unit = np.stack(np.meshgrid(np.linspace(0, 1, cols + 1), np.linspace(0, 1, rows + 1)), axis=-1)
-    return grid_from_nodes(transform(homography(UNIT_SQUARE, corners), unit))
+    nodes = transform(homography(UNIT_SQUARE, corners), unit)
+    cells = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2)
+    return Grid(outer_corners(cells), cells)
 
 
 def warp_quad(pixels: Array, corners: Array, size: tuple[int, int] | None = None) -> Array:

@@ -7,6 +7,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
+from plml.geometry.warp import outer_corners
 from plml.records import Array, Grid
 from plml.simulate.modules import Panel, wide_blur
 
@@ -64,7 +65,8 @@ def focus(panel: Panel, view: View, scale: float) -> tuple[Array, list[Array]]:
     size = np.ceil(extent * (1 + np.add(view.margins[:2], view.margins[2:]))).astype(int)
     centre, radius = (size - 1) / 2, np.hypot(*size) / 2
     to_panel = cv2.getPerspectiveTransform(
-        outline(ideal[0] - origin).astype(np.float32), outline(panel.lattices[0]).astype(np.float32)
+        outer_corners(ideal[0] - origin).astype(np.float32),
+        outer_corners(panel.lattices[0]).astype(np.float32),
     )
 
     knots = [(np.arange(-1, side // _MAP_STEP + 2) + 0.5) * _MAP_STEP - 0.5 for side in size]
@@ -109,11 +111,6 @@ def vignette(shape: tuple[int, ...], loss: float) -> Array:
     return 1 / (1 + ((1 - loss) ** -0.5 - 1) * (x[None] ** 2 + y[:, None] ** 2)) ** 2
 
 
-def outline(cells: Array) -> Array:
-    """The four outer corners of a lattice."""
-    return np.array([cells[0, 0, 0], cells[0, -1, 1], cells[-1, -1, 2], cells[-1, 0, 3]])
-
-
 def as_shown(cells: Array) -> Array:
     """Renumber a lattice so that its rows run as nearly left to right as they can."""
 
@@ -136,7 +133,7 @@ def grid_in_view(cells: Array, shape: tuple[int, ...]) -> Grid | None:
     if not len(cols):
         return None
     seen = cells[top:bottom, cols]
-    return Grid(outline(seen), seen, partial=not inside.all())
+    return Grid(outer_corners(seen), seen, partial=not inside.all())
 
 
 def _bend(points: Array, barrel: float) -> Array:

@@ -15,8 +15,9 @@ from plml.geometry.profiles import Profile
 from plml.geometry.rulings import Ruling
 from plml.geometry.sheet import Photo
 from plml.geometry.straighten import straighten
+from plml.geometry.warp import outer_corners
 from plml.records import Array
-from plml.simulate.camera import Sensor, View, outline
+from plml.simulate.camera import Sensor, View
 from plml.simulate.cells import CellDesign, log_uniform
 from plml.simulate.clutter import random_clutter
 from plml.simulate.defects import paint_defects
@@ -120,7 +121,7 @@ def _copies(rng: np.random.Generator, real_cells: Sequence[Array]) -> Scene:
 
 def _borders(cells: Array) -> tuple[Array, Array]:
     """For x and y of the sheet, the (cells, 2) places where each begins and ends."""
-    dx, dy = np.abs(np.diff(outline(cells)[:2], axis=0)[0])
+    dx, dy = np.abs(np.diff(outer_corners(cells)[:2], axis=0)[0])
     cells = cells if dx > dy else cells.swapaxes(0, 1)
     sides = np.sort(cells, axis=2).reshape(*cells.shape[:2], 2, 2, 2).mean(axis=3)
     return np.median(sides[..., 0], axis=0), np.median(sides[..., 1], axis=1)
