@@ -1,17 +1,19 @@
 # @package _global_
-# Second stage of the shipped cell model; training/el-cnn.sh runs both.
+# Last stage of the shipped cell model; training/el-cnn.sh runs all three.
 defaults:
   - override /data: mix
   - override /model: cnn
 name: el-cnn
 classes: [crack, isolated, corrosion, finger, defect]
 model:
-  base: ???  # the first stage's folder
+  base: ???  # the second stage's folder
   preparation: {height: 192, width: 192}
-  epochs: 9
-  tiles_per_epoch: 4000
-  lr: 1.0e-3
-  average_epochs: 1.0
+  epochs: 20
+  tiles_per_epoch: 3840
+  optimiser: muon
+  lr: 1.2e-3
+  module_odds: 1.0
+  average_epochs: 2.0
   patience: null
   int8: true
 min_px_per_cell: {crack: 50, isolated: 30, corrosion: 30, finger: 40, defect: 30}  # F1 is two thirds of its best

@@ -8,10 +8,13 @@ blocks: [1, 1, 1]           # blocks kept in each stage of a ResNet; null keeps 
 base: null                  # a model folder or a shipped name, in place of the three keys above
 epochs: 12
 tiles_per_epoch: null       # null: as many as there are
+min_tiles_per_epoch: 0      # a small set is drawn from again, differently augmented, up to this many
 batch_size: 16
+optimiser: adamw            # or muon, which fits a long run more closely
 lr: 1.0e-3
 weight_decay: 0.05
 balance: 0.5                # 0 draws tiles evenly; 1 draws every class as often
+module_odds: 0.0            # 1 credits a `defect` of no named kind to its module, so that the make is not learnt
 average_epochs: 1.0         # span of the running average of the weights
 patience: 5                 # null: never stop early, and keep the last epoch
 device: auto

@@ -2,5 +2,7 @@
 defaults: [cnn, _self_]
 base: el-cnn
 epochs: 8
+min_tiles_per_epoch: 160  # a few dozen steps in all would leave the base as it is
 lr: 3.0e-4
+patience: null  # a handful of validation cells would pick an epoch by chance
 preparation: null  # that of the base

@@ -22,6 +22,7 @@ class _Canvas:
     busbars: Array  # their heights, from 0 to 1
     light: Array
     masks: dict[str, Array]
+    faintest: float | None  # the depth of a crack that just shows; None paints plain ones only
 
     def draw(self, points: Array, fill: bool = False) -> Array:
         """Coverage, from 0 to 1, of a line through the points or of the polygon they enclose."""
@@ -43,9 +44,12 @@ class _Canvas:
 
 
 def paint_defects(
-    tile: Array, rng: np.random.Generator, classes: Iterable[str]
+    tile: Array, rng: np.random.Generator, classes: Iterable[str], faint: bool = False
 ) -> tuple[Array, dict[str, Array]]:
-    """The tile as float32 with one defect of each of `classes`, and a mask for each of `PAINTABLE`."""
+    """The tile as float32 with one defect of each of `classes`, and a mask for each of `PAINTABLE`.
+
+    With `faint`, cracks go down to the shortest and palest that show against the cell's own texture.
+    """
     pixels = tile.astype(np.float32)
     (level, busbars), (level_turned, busbars_turned) = _find_busbars(pixels), _find_busbars(pixels.T)
     turned = level_turned > level
@@ -55,6 +59,7 @@ def paint_defects(
         busbars_turned if turned else busbars,
         np.ones(shape, np.float32),
         {name: np.zeros(shape, bool) for name in PAINTABLE},
+        _faintest_crack(pixels) if faint else None,
     )
     painters = {"crack": _crack, "isolated": _isolated, "corrosion": _corrosion, "finger": _fingers}
     for name in classes:
@@ -72,6 +77,12 @@ def _find_busbars(pixels: Array) -> tuple[float, Array]:
     dips[: len(reach)] = dips[-len(reach) :] = 0
     found = np.flatnonzero((dips == cv2.dilate(dips, reach)) & (dips > 0.4 * dips.max()))
     return float(dips.max()), (found + 0.5) / len(profile) if len(found) else np.array([0.25, 0.75])
+
+
+def _faintest_crack(pixels: Array) -> float:
+    """The share of light that a thin line must take to stand out from the grain."""
+    grain = np.abs(pixels - cv2.blur(pixels, (7, 7)))[::3, ::3]
+    return float(np.clip(9 * np.median(grain) / max(pixels.mean(), 1e-9), 0.05, 0.25))
 
 
 def _path(rng: np.random.Generator, start: Array, angle: float, length: float) -> Array:
@@ -94,6 +105,11 @@ def _crack(canvas: _Canvas) -> None:
     """Cracks start at a busbar or an edge, most often along a diagonal, and may branch."""
     rng = canvas.rng
     depth = rng.uniform(0.18, 0.55)
+    if canvas.faintest:
+        depth = canvas.faintest * (0.5 / canvas.faintest) ** (rng.random() ** 1.5)
+        if rng.random() < 0.2:
+            _small_crack(canvas, 1.4 * depth)
+            return
     for _ in range(rng.choice([1, 1, 1, 2, 3])):
         start = np.array([rng.uniform(0.05, 0.95), rng.choice([*canvas.busbars, 0.02, 0.98])])
         if rng.random() < 0.25:
@@ -106,6 +122,21 @@ def _crack(canvas: _Canvas) -> None:
         for _ in range(rng.choice([0, 0, 0, 1, 2, 4])):
             fork = angle + rng.choice([-1, 1]) * rng.uniform(0.4, 1.6)
             _crack_line(canvas, _path(rng, rng.choice(trunk), fork, rng.uniform(0.05, 0.4)), depth)
+
+
+def _small_crack(canvas: _Canvas, depth: float) -> None:
+    """A tick where soldering strained a busbar, or the cross that a point load leaves."""
+    rng = canvas.rng
+    crossed = rng.random() < 0.35
+    centre = np.array(
+        [rng.uniform(0.04, 0.96), rng.uniform(0.05, 0.95) if crossed else rng.choice(canvas.busbars)]
+    )
+    angle = rng.normal(np.pi / 4, 0.2) + np.pi / 2 * rng.integers(4)
+    for arm in range(4 if crossed else 1):
+        length = rng.uniform(0.025, 0.07) if crossed else rng.uniform(0.08, 0.18)
+        _crack_line(
+            canvas, _path(rng, centre, angle + arm * np.pi / 2, length), depth * (0.8 if crossed else 1)
+        )
 
 
 def _isolated(canvas: _Canvas) -> None:

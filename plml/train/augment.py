@@ -13,6 +13,7 @@ from plml.geometry.warp import frame_corners, warp_quad
 from plml.records import Array
 from plml.simulate.defects import paint_defects
 from plml.train.camera import rephotograph
+from plml.train.makes import redesign, texture_of
 from plml.train.samples import Frame, Sample
 
 # A mask smaller than this share of a tile may or may not count for a person, so its label is unknown.
@@ -45,16 +46,22 @@ def augment(
     preparation: Preparation,
     rng: np.random.Generator,
     cfg: DictConfig,
+    sound: Sequence[Sample] = (),
 ) -> Example:
-    """One random variant of a sample, prepared as the model's input."""
+    """One random variant of a sample, prepared as the model's input. `sound` cells lend their texture."""
     size = (preparation.width, preparation.height)
     example = _cut(sample.load(), known_labels(sample, classes), size, rng, cfg)
     # A wider gap could cover a small isolated piece at the edge.
     if not example.labels.get("isolated") and rng.random() < cfg.cell_design:
-        _redesign(example.tile, rng)
+        redesign(example.tile, rng)
+    if sound and rng.random() < cfg.get("texture", 0):
+        example.tile *= texture_of(sound[int(rng.integers(len(sound)))].load().tile, size, rng)
+        example.labels.pop("finger", None)  # the lender's broken fingers come along
+        example.masks.pop("finger", None)
+    pristine = rng.random() < cfg.get("pristine", 0)
     if _is_sound(example.labels) and rng.random() < cfg.paint:
-        _paint(example, classes, rng, cfg)
-    example.tile, px = rephotograph(example.tile, rng, cfg)
+        _paint(example, classes, rng, cfg, faint=pristine)
+    example.tile, px = rephotograph(example.tile, rng, cfg, pristine)
     if px < THIN_MIN_PX:
         for name in THIN_CLASSES:
             if example.labels.get(name):
@@ -128,12 +135,14 @@ def _label_from_masks(example: Example) -> None:
         example.labels["defect"] = 1.0
 
 
-def _paint(example: Example, classes: Sequence[str], rng: np.random.Generator, cfg: DictConfig) -> None:
+def _paint(
+    example: Example, classes: Sequence[str], rng: np.random.Generator, cfg: DictConfig, faint: bool
+) -> None:
     odds = {name: weight for name, weight in cfg.painted.items() if name in classes}
     if not odds:
         return
     chosen = str(rng.choice(list(odds), p=np.array(list(odds.values())) / sum(odds.values())))
-    example.tile, painted = paint_defects(example.tile, rng, [chosen])
+    example.tile, painted = paint_defects(example.tile, rng, [chosen], faint)
     for name, mask in painted.items():
         if mask.any():
             example.labels.pop(name, None)
@@ -141,31 +150,3 @@ def _paint(example: Example, classes: Sequence[str], rng: np.random.Generator, c
     if chosen not in NOT_DEFECTS:
         example.labels.pop("defect", None)
     _label_from_masks(example)
-
-
-def _redesign(tile: Array, rng: np.random.Generator) -> None:
-    """Give the cell what other makes have and is no fault: wide gaps, cut corners, pads, more busbars."""
-    height, width = tile.shape
-    y, x = (np.arange(height)[:, None] + 0.5) / height, (np.arange(width) + 0.5) / width
-    top, bottom, left, right = rng.uniform(0, 0.045) * rng.uniform(0.4, 1.3, 4)
-    dy, dx = np.minimum(y - top, 1 - y - bottom), np.minimum(x - left, 1 - x - right)
-    inside = np.minimum(dy, dx)
-    if rng.random() < 0.6:
-        one_side = rng.random() < 0.3  # a cut cell keeps two of its wafer's corners
-        inside = np.minimum(inside, ((y - top if one_side else dy) + dx - rng.uniform(0.03, 0.2)) * 0.7)
-    if rng.random() < 0.2:  # back-contact cells have solder pads along two edges
-        along, depth = (x, dy) if rng.random() < 0.5 else (y, dx)
-        count = rng.integers(2, 5)
-        inside = np.minimum(
-            inside, np.hypot((along * count % 1 - 0.5) / count, depth) - rng.uniform(0.02, 0.05)
-        )
-    cover = np.clip(0.5 - inside / rng.uniform(0.005, 0.025), 0, 1)
-    if rng.random() < 0.4:
-        along_x = np.abs(np.diff(tile.mean(axis=1))).mean() > np.abs(np.diff(tile.mean(axis=0))).mean()
-        across, along = (y, x) if along_x else (x, y)
-        count = rng.integers(2, 17)
-        distance = np.abs(across * count % 1 - 0.5) / count
-        pads = 1 + rng.choice([0, 0.7]) * np.sign(np.sin(2 * np.pi * along * rng.integers(3, 12)))
-        half_width = pads * rng.uniform(0.004, 0.014) / np.sqrt(count / 2)
-        cover = np.maximum(cover, rng.uniform(0.3, 1) * np.exp(-((distance / half_width) ** 2)))
-    tile += (cover * (rng.uniform(0.03, 0.5) * tile.mean() - tile).clip(max=0)).astype(np.float32)

@@ -8,8 +8,13 @@ from torchvision.transforms.v2 import functional as tf
 from plml.records import Array
 
 
-def rephotograph(tile: Array, rng: np.random.Generator, cfg: DictConfig) -> tuple[Array, float]:
-    """The tile through a random camera, on its own brightness scale, and the pixels a side it had there."""
+def rephotograph(
+    tile: Array, rng: np.random.Generator, cfg: DictConfig, pristine: bool = False
+) -> tuple[Array, float]:
+    """The tile through a random camera, on its own brightness scale, and the pixels a side it had there.
+
+    A `pristine` camera changes the light, and loses no detail.
+    """
     white = max(float(np.percentile(tile[::4, ::4], 99)), 1e-9) * 1.15
     image = torch.from_numpy(np.maximum(tile, 0) / np.float32(white))[None]
     size = list(tile.shape)
@@ -25,6 +30,8 @@ def rephotograph(tile: Array, rng: np.random.Generator, cfg: DictConfig) -> tupl
     if rng.random() < cfg.saturation:  # a correlation image crowds its bright pixels together
         image = image / torch.sqrt(image**2 + rng.uniform(0.3, 1) ** 2)
     image = image ** float(np.exp(rng.normal(0, cfg.gamma)))
+    if pristine:
+        return image[0].numpy() * white, px
     if rng.random() < cfg.blur:
         image = tf.gaussian_blur(image, [7, 7], [rng.uniform(0.4, 1.5) * px / 224])
     if rng.random() < cfg.shrink:

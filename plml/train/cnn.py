@@ -20,8 +20,10 @@ from plml.errors import PlmlError
 from plml.records import Array
 from plml.train.augment import Example, augment, known_labels
 from plml.train.backbones import build_backbone
+from plml.train.labels import unexplained_odds
 from plml.train.loop import Batch, Log, run_epochs
 from plml.train.losses import cell_loss, known_loss
+from plml.train.muon import Muon
 from plml.train.network import MAP_STRIDE, Deployed, MapNetwork
 from plml.train.samples import Sample
 from plml.train.torch_export import export_onnx, quantise
@@ -29,6 +31,7 @@ from plml.train.torch_export import export_onnx, quantise
 TUNABLE_VERSION = 1
 NOVELTY_TILES = 1000
 INT8_TILES = 128
+OPTIMISERS = {"adamw": torch.optim.AdamW, "muon": Muon}
 
 
 def fit_cnn(
@@ -44,8 +47,11 @@ def fit_cnn(
     torch.manual_seed(cfg.seed * 2**16)
     network, design = _build(cfg.model, classes, preparation)
     odds = _sampling_odds(_targets(train, classes), cfg.model.balance)
+    background = torch.from_numpy(cfg.model.get("module_odds", 0) * unexplained_odds(train, classes)).float()
+    sound = [sample for sample in train if sample.labels.get("defect") == 0]
     size = min(cfg.model.batch_size, len(train))
-    steps = math.ceil((cfg.model.tiles_per_epoch or len(train)) / size)
+    tiles_per_epoch = cfg.model.tiles_per_epoch or max(len(train), cfg.model.get("min_tiles_per_epoch", 0))
+    steps = math.ceil(tiles_per_epoch / size)
 
     def batches(epoch: int) -> Iterator[Batch]:
         rng = np.random.default_rng([cfg.seed, epoch])
@@ -54,14 +60,14 @@ def fit_cnn(
         marks = (np.arange(steps * size) + rng.random()) / (steps * size)
         drawn = order[np.searchsorted(np.cumsum(odds[order]), marks).clip(max=len(train) - 1)]
         for indices in rng.permutation(drawn).reshape(steps, size):
-            yield _collate(
-                [augment(train[i], classes, preparation, rng, cfg.augment) for i in indices], classes
-            )
+            examples = [augment(train[i], classes, preparation, rng, cfg.augment, sound) for i in indices]
+            yield [*_collate(examples, classes), background[indices]]
 
     def validate(model: nn.Module) -> dict[str, float]:
         return _metrics(_outputs(model, val, preparation)[0], _targets(val, classes), classes)
 
-    network = run_epochs(network, batches, steps, cell_loss, validate, cfg.model, workdir, log)
+    optimiser = OPTIMISERS[cfg.model.get("optimiser", "adamw")]
+    network = run_epochs(network, batches, steps, cell_loss, validate, cfg.model, workdir, log, optimiser)
     workdir.mkdir(parents=True, exist_ok=True)
     weights = {name: (t.half() if t.ndim > 1 else t).contiguous() for name, t in network.state_dict().items()}
     save_file(weights, workdir / TUNABLE_FILE, {"plml": json.dumps(design)})

@@ -22,6 +22,7 @@ PATH_KEYS = ("out", "data.path", "checkpoints")
 CHOICES = {
     "task": ("auto", "multilabel", "multiclass"),
     "split.by": ("module", "cell"),
+    "model.optimiser": ("adamw", "muon"),
     "model.features": ("embeddings", "designed", "pixels"),
 }
 FILE_RULE = "an experiment is YAML in UTF-8 without a byte-order mark, and starts with `# @package _global_`"

@@ -6,14 +6,18 @@ from torch.nn import functional
 
 from plml.train.loop import Batch
 
+SCORE_WEIGHT = 3.0  # with less, the maps' noisier gradients crowd out the scores'
 EVIDENCE_WEIGHT = 4.0  # masks mark few places, so their mean loss is small beside the tile's
 MAP_WEIGHT = 4.0
 DICE_WEIGHT = 0.3
 
 
 def cell_loss(network: nn.Module, batch: Batch) -> Tensor:
-    """Cross-entropy of the scores, and of the maps wherever masks or a negative label fix them."""
-    tiles, labels, masks = batch
+    """Cross-entropy of the scores, and of the maps wherever masks or a negative label fix them.
+
+    The batch's `background` odds are added to the network's, which then need not account for them.
+    """
+    tiles, labels, masks, background = batch
     logits, maps, evidence, _ = network(tiles.contiguous(memory_format=torch.channels_last))
     known = ~masks.isnan()
     shown, wanted = maps.sigmoid() * known, masks.nan_to_num()
@@ -21,7 +25,7 @@ def cell_loss(network: nn.Module, batch: Batch) -> Tensor:
     dice = ((1 - 2 * overlap / (total + 1)) * (wanted.sum(dim=(0, 2, 3)) > 0)).mean()
     touched = functional.adaptive_max_pool2d(masks, evidence.shape[2:])
     return (
-        known_loss(logits, labels)
+        SCORE_WEIGHT * known_loss(torch.logaddexp(logits, background.log()), labels)
         + EVIDENCE_WEIGHT * known_loss(evidence, touched)
         + MAP_WEIGHT * known_loss(maps, masks)
         + DICE_WEIGHT * dice

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import torch
 from omegaconf import DictConfig
 from sklearn.metrics import f1_score
@@ -14,9 +15,9 @@ from plml.classify.prepare import Preparation, prepare_tiles
 from plml.errors import PlmlError
 from plml.train.labels import label_matrix
 from plml.train.loop import Batch, Log, run_epochs
+from plml.train.muon import Muon
 from plml.train.samples import Sample
 from plml.train.thermal_network import FLIPS, FlipAveraged, ThermalNetwork
-from plml.train.thermal_optimiser import Muon
 from plml.train.torch_export import export_onnx
 
 MAX_SHIFT_PX = 2
@@ -93,6 +94,5 @@ def _tensors(
     samples: Sequence[Sample], classes: Sequence[str], preparation: Preparation
 ) -> tuple[Tensor, Tensor]:
     crops = prepare_tiles((sample.load().tile for sample in samples), preparation)
-    return torch.from_numpy(crops), torch.from_numpy(label_matrix(samples, classes) >= 0.5).byte().argmax(
-        dim=1
-    )
+    labels = np.argmax(label_matrix(samples, classes) >= 0.5, axis=1)
+    return torch.from_numpy(crops), torch.from_numpy(labels)

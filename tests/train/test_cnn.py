@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from omegaconf import open_dict
 
 from plml.classify.inference import load_model
 from plml.classify.prepare import Preparation, prepare_tiles
@@ -102,6 +103,36 @@ def test_an_unknown_label_teaches_nothing():
     known_loss(logits, torch.tensor([[1.0, np.nan]])).backward()
     assert logits.grad[0, 0] < 0
     assert logits.grad[0, 1] == 0
+
+
+def test_a_borrowed_texture_brings_the_lenders_stain_and_not_its_busbars():
+    plain, lender = np.full((2, 96, 96), 200, np.uint8)
+    lender[38:58, 38:58] = 120
+    lender[24::48] = 20
+    own, sound = (
+        Sample("", "", "", {"finger": 0, "crack": 1}, lambda p=p: Frame(p)) for p in (plain, lender)
+    )
+    cfg = compose_config(["data.path=unused", "augment=none", "augment.texture=1"]).augment
+    for seed in range(5):
+        example = augment(
+            own, ["crack", "finger"], Preparation(64, 64), np.random.default_rng(seed), cfg, [sound]
+        )
+        assert example.tile[0, 28:36, 28:36].mean() < -0.1
+        assert np.ptp(example.tile[0, :, :8]) < 0.02
+        assert example.labels == {"crack": 1}
+
+
+def test_a_config_with_only_the_first_releases_keys_still_trains(tmp_path):
+    cfg = compose_config([*TINY, "data.path=unused", "model.epochs=1"])
+    with open_dict(cfg):
+        del cfg.model.optimiser, cfg.model.module_odds, cfg.model.min_tiles_per_epoch
+        del cfg.augment.texture, cfg.augment.pristine
+    samples = [
+        Sample("", "", "", {"defect": i % 2}, lambda i=i: Frame(cell(i, crack=i % 2))) for i in range(8)
+    ]
+    assert fit_cnn(
+        samples, samples, ["defect"], Preparation(48, 48), cfg, tmp_path, lambda *_: None
+    ).is_file()
 
 
 def test_masks_follow_the_pixels_and_white_padding_never_shows():

@@ -7,10 +7,10 @@ from plml.classify.bundle import ModelSpec  # noqa: E402
 from plml.classify.inference import Model  # noqa: E402
 from plml.classify.prepare import Preparation  # noqa: E402
 from plml.train.config import compose_config  # noqa: E402
+from plml.train.muon import orthogonalise  # noqa: E402
 from plml.train.samples import Frame, Sample  # noqa: E402
 from plml.train.thermal import augment_crops, fit_thermal  # noqa: E402
 from plml.train.thermal_network import FLIPS  # noqa: E402
-from plml.train.thermal_optimiser import orthogonalise  # noqa: E402
 
 CLASSES = ("diode", "no_anomaly")
 

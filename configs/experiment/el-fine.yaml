@@ -1,0 +1,11 @@
+# @package _global_
+# Second stage of the shipped cell model: tiles of the final size.
+defaults: [el-coarse, _self_]
+name: el-fine
+model:
+  base: ???  # the first stage's folder
+  preparation: {height: 192, width: 192}
+  epochs: 9
+  tiles_per_epoch: 4000
+  lr: 1.0e-3
+  average_epochs: 1.0
