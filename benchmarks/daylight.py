@@ -19,7 +19,8 @@ import tifffile
 from plml.errors import PlmlError
 from plml.extract.methods import extract
 from plml.extract.recipe import Recipe
-from plml.pipeline.daylight import DaylightOptions, extract_source
+from plml.pipeline.daylight import extract_source
+from plml.pipeline.settings import DaylightOptions
 from plml.records import Array, Source
 from plml.simulate.elpv import elpv_module
 from plml.simulate.stacks import Recording, SimulatedStack, write_stack

@@ -12,9 +12,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "errors": ("PlmlError",),
     "records": ("Grid", "ImageResult", "ModuleResult", "Picture"),
-    "pipeline.settings": ("Settings",),
-    "pipeline.daylight": ("DaylightOptions",),
-    "pipeline.thermal": ("ThermalOptions",),
+    "pipeline.settings": ("Settings", "DaylightOptions", "ThermalOptions"),
     "diagnose.rules": ("Rules",),
     "pipeline.api": ("inspect", "read"),
     "geometry.outline": ("median_filter", "threshold", "convex_hull", "fit_corners"),

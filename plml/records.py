@@ -28,6 +28,11 @@ class Source:
     path: Path
     member: str | None = None  # path inside the archive at `path`
 
+    @staticmethod
+    def at(path: Path, member: str | None = None) -> "Source":
+        """A source that messages name by its whole path."""
+        return Source(str(path / member if member else path), path, member)
+
 
 @dataclass(frozen=True, eq=False)
 class Picture:

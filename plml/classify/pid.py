@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from plml.classify.inference import sigmoid
 from plml.classify.pid_features import cell_features, log_blocks, module_features
 from plml.errors import PlmlError
 from plml.paths import MODELS
@@ -84,4 +85,4 @@ def run_network(layers: Layers, features: Array) -> Array:
     for weights, biases in layers[:-1]:
         features = np.maximum(features @ weights + biases, 0)
     weights, biases = layers[-1]
-    return 0.5 + 0.5 * np.tanh((features @ weights + biases)[..., 0] / 2)
+    return sigmoid((features @ weights + biases)[..., 0])

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from plml.cli.inspect import SOME_FILES_FAILED, run_inspection
+from plml.cli.inspect import run_inspection
+from plml.cli.status import SOME_INPUTS_FAILED
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the images and the results go.")]
 
@@ -24,4 +25,4 @@ def demo(out: Out = Path("plml-demo")) -> None:
         print("The cells are procedural. For real ones, run: pip install elpv-dataset", flush=True)
     write_demo_images(images, real_cells)
     if run_inspection([str(images)], out, Settings()).errors:
-        raise typer.Exit(SOME_FILES_FAILED)
+        raise typer.Exit(SOME_INPUTS_FAILED)

@@ -36,7 +36,7 @@ def extract(
     align: flags.Align = True,
 ) -> None:
     """Turn a stack of daylight frames into one luminescence image."""
-    from plml.io.stacks_tiff import write_extracted
+    from plml.io.stacks.tiff import write_extracted
     from plml.pipeline.daylight import extract_source, window_pictures
     from plml.records import Source
 
@@ -62,7 +62,7 @@ def extract(
     if out.suffix.lower() not in (".tif", ".tiff"):
         raise PlmlError("the image is a float32 TIFF; end its name with .tif", out)
 
-    source = Source(str(stack), stack)
+    source = Source.at(stack)
     try:
         picture, figures, _ = extract_source(source, options) or (None, {}, ())
         if picture is None or picture.modality is None:

@@ -9,14 +9,13 @@ import typer
 from plml.cli import daylight_options as daylight
 from plml.cli import options
 from plml.cli import thermal_options as thermal
+from plml.cli.status import INTERRUPTED, SOME_INPUTS_FAILED
 from plml.survey.limits import TIMEOUT_S
 
 if TYPE_CHECKING:
     from plml.pipeline.settings import Settings
     from plml.survey.tables import Counts
 
-SOME_FILES_FAILED = 1
-INTERRUPTED = 130
 
 Out = Annotated[
     Path, typer.Option(metavar="DIR", help="Where the results go. A run into it carries on the last.")
@@ -79,8 +78,7 @@ def inspect(
     Exit status: 0, all inspected; 1, finished, with files in errors.csv; 2, wrong call.
     """
     flags = locals() | {"dark_frame": dark}
-    from plml.pipeline.daylight import DaylightOptions
-    from plml.pipeline.thermal import ThermalOptions
+    from plml.pipeline.settings import DaylightOptions, ThermalOptions
 
     settings = options.build_settings(
         *(modality, kind, grid, corners, lens, dark, flat),
@@ -96,7 +94,7 @@ def inspect(
         typer.echo("Stopped. What was finished is kept, and the same command carries on.", err=True)
         raise typer.Exit(INTERRUPTED) from None
     if counts.errors:
-        raise typer.Exit(SOME_FILES_FAILED)
+        raise typer.Exit(SOME_INPUTS_FAILED)
 
 
 def run_inspection(

@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from plml.cli.report import Results
-
-SOME_MODULES_REFUSED = 1
+from plml.cli.status import SOME_INPUTS_FAILED
 
 app = typer.Typer(no_args_is_help=True, help="Exchange labels with Label Studio, CVAT or COCO tools.")
 
@@ -76,4 +75,4 @@ def import_(
     for table in done.tables:
         print(f"Training table: {table}")
     if done.refused:
-        raise typer.Exit(SOME_MODULES_REFUSED)
+        raise typer.Exit(SOME_INPUTS_FAILED)

@@ -14,11 +14,11 @@ from plml.cli.extract import extract
 from plml.cli.inspect import inspect
 from plml.cli.report import report
 from plml.cli.simulate import simulate
+from plml.cli.status import WRONG_CALL
 from plml.cli.tiles import tiles
 from plml.cli.train import train
 from plml.errors import PlmlError
 
-WRONG_CALL = 2
 DEBUG_VARIABLE = "PLML_DEBUG"
 
 app = typer.Typer(

@@ -93,8 +93,8 @@ def build_settings(
     """Settings from the flags that locate modules. Their files are read now, so a bad one is a wrong call."""
     from plml.geometry.lens import read_calibration
     from plml.io.corners import parse_corners, read_corners
-    from plml.io.pictures import read_picture
-    from plml.io.stacks import open_stack
+    from plml.io.pictures import read_pixels
+    from plml.io.stacks.formats import open_stack
     from plml.pipeline.settings import Settings
     from plml.records import Source
 
@@ -109,9 +109,9 @@ def build_settings(
     )
     raw_layout = (settings.daylight.frame_size, settings.daylight.raw_type)
     for path in filter(None, (dark, flat)):
-        with open_stack(Source(str(path), path), *raw_layout) as stack:
+        with open_stack(Source.at(path), *raw_layout) as stack:
             if stack is None:
-                read_picture(path.read_bytes(), str(path), allow_blank=True)
+                read_pixels(Source.at(path))
     return settings
 
 

@@ -26,6 +26,7 @@ def report(
     Nothing is classified again, and the images are not needed.
     """
     from plml.cli import summary
+    from plml.diagnose.findings import DEFAULT_THRESHOLD
     from plml.report.page import write_report
     from plml.survey.site import join_site, read_site_table
     from plml.survey.store import STORE_FILE, Store
@@ -39,7 +40,7 @@ def report(
     new_rules = {"rules": asdict(options.read_rules(rules))} if rules else {}
     site = read_site_table(survey) if survey else None
     with Store.open(results, write=in_place) as store:
-        thresholds = store.run_info()["thresholds"]
+        thresholds = {"anomaly": DEFAULT_THRESHOLD} | store.run_info()["thresholds"]  # not every store has it
         if unknown := changes.keys() - thresholds.keys():
             known = ", ".join(thresholds)
             raise PlmlError(f"no class {min(unknown)!r} to set a threshold for; choose from {known}")

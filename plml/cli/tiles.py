@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from plml.cli import options
-from plml.cli.inspect import SOME_FILES_FAILED
+from plml.cli.status import SOME_INPUTS_FAILED
 
 
 def tiles(
@@ -33,7 +33,7 @@ def tiles(
     from rich.progress import track
 
     from plml.cli.summary import show_lines
-    from plml.pipeline.daylight import DaylightOptions
+    from plml.pipeline.settings import DaylightOptions
     from plml.survey.discover import discover
     from plml.survey.provenance import named_files
     from plml.survey.tiles import ERRORS_FILE, LABELS_FILE, STEP_FOLDER, TILE_FOLDER, write_tiles
@@ -57,4 +57,4 @@ def tiles(
         print(f"Fill in {out / LABELS_FILE} with 1, 0 or nothing for unknown, and then run:")
         print(f"  plml train model=svm data=table data.path={out / LABELS_FILE} out=my-model")
     if done.errors:
-        raise typer.Exit(SOME_FILES_FAILED)
+        raise typer.Exit(SOME_INPUTS_FAILED)

@@ -13,7 +13,8 @@ from plml.geometry.lens import Calibration
 from plml.geometry.module import SURE, counts_in_sheet, fit_module, grid_of, with_doubts
 from plml.geometry.outline import order_corners
 from plml.geometry.plane import plane_of_quad
-from plml.geometry.sheet import Photo
+from plml.geometry.profiles import Box
+from plml.geometry.sheet import Photo, Sheet
 from plml.geometry.straighten import sheet_around, straighten
 from plml.geometry.warp import even_grid, frame_corners
 from plml.records import Array, Grid, Kind
@@ -85,22 +86,13 @@ class _Search:
             if parts and max(grid.confidence for grid in parts) >= min(lattice.confidence, CLEAR):
                 yield from parts
                 return
-        if not (self.size or _looks_like_cells(lattice, straightness)):
-            return
-        found = fit_module(self.photo, sheet, lattice, self.mask - part, self.size)
-        if self.size is None and found.partial and found.rows * found.cols <= 2:
-            return
-        if self.size is None or (
-            found.partial
-            and found.rows * found.cols < self.size[0] * self.size[1]
-            and found.confidence > CLEAR
-        ):
-            yield with_doubts(found)
-        elif (found.rows, found.cols) == self.size:
-            yield found
-        else:
-            told = fit_lattice(sheet, box, counts_in_sheet(sheet, self.size))
-            yield _overruled(grid_of(sheet, told.rulings), told.confidence, found)
+        if self.size:
+            found = fit_module(self.photo, sheet, lattice, self.mask - part, self.size)
+            yield _as_told(found, self.size, sheet, box)
+        elif _looks_like_cells(lattice, straightness):
+            found = fit_module(self.photo, sheet, lattice, self.mask - part, None)
+            if not found.partial or found.rows * found.cols > 2:  # less is a scrap at the frame's edge
+                yield with_doubts(found)
 
 
 def _merit(grids: list[Grid]) -> float:
@@ -125,12 +117,17 @@ def _looks_like_cells(lattice: Lattice, straightness: float) -> bool:
     return ruled or (straightness > MIN_STRAIGHTNESS and lattice.presence > MIN_PRESENCE)
 
 
-def _overruled(given: Grid, confidence: float, found: Grid) -> Grid:
+def _as_told(found: Grid, size: tuple[int, int], sheet: Sheet, box: Box) -> Grid:
     """The grid that the user asked for, with a warning if the image clearly shows another."""
+    if found.partial and found.confidence > CLEAR and found.rows * found.cols < size[0] * size[1]:
+        return with_doubts(found)  # the rest of it is out of the frame
+    if (found.rows, found.cols) == size:
+        return found
     if found.confidence < CLEAR:
-        return replace(given, confidence=confidence)
-    warning = f"--grid says {given.rows}x{given.cols}, but the image looks like {found.rows}x{found.cols}"
-    return replace(even_grid(found.corners, given.rows, given.cols), confidence=0.0, warnings=(warning,))
+        told = fit_lattice(sheet, box, counts_in_sheet(sheet, size))
+        return replace(grid_of(sheet, told.rulings), confidence=told.confidence)
+    warning = f"--grid says {size[0]}x{size[1]}, but the image looks like {found.rows}x{found.cols}"
+    return replace(even_grid(found.corners, *size), confidence=0.0, warnings=(warning,))
 
 
 def _between(photo: Photo, corners: Array, size: tuple[int, int] | None, lens: Calibration | None) -> Grid:
@@ -149,19 +146,14 @@ def _whole_frame(
     photo: Photo, found: list[Grid], size: tuple[int, int] | None, lens: Calibration | None
 ) -> Grid:
     """The module of an image that is exactly one: as found, unless the frame's own corners fit better."""
-    if found and found[0].confidence > CLEAR and not found[0].partial:
-        frame = frame_corners(photo.shape)
-        # A row's worth of room at an edge is a row that gives no light.
-        if np.abs(found[0].corners - frame).max() < 0.7 * min(found[0].cell_size):
-            return found[0]
-    framed = _between(photo, frame_corners(photo.shape), size, lens)
-    return (
-        found[0]
-        if found
-        and found[0].confidence > max(0 if size else framed.confidence, CLEAR)
-        and not found[0].partial
-        else framed
-    )
+    frame = frame_corners(photo.shape)
+    if not found or found[0].partial or found[0].confidence <= CLEAR:
+        return _between(photo, frame, size, lens)
+    # A row's worth of room at an edge may be a row that gives no light.
+    fills_frame = np.abs(found[0].corners - frame).max() < 0.7 * min(found[0].cell_size)
+    if fills_frame or size:
+        return found[0]
+    return max(_between(photo, frame, size, lens), found[0], key=lambda grid: grid.confidence)
 
 
 def _without_clutter(grids: list[Grid]) -> list[Grid]:

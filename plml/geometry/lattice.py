@@ -1,8 +1,10 @@
 """Choose the rows and columns of a rectified module together, and say how sure the choice is."""
 
 import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import cv2
 import numpy as np
@@ -78,10 +80,8 @@ def fit_lattice(
     and with the odds of 1 that none is right.
     """
     profiles = Profile(sheet, box, 0), Profile(sheet, box, 1)
-    found, weights = candidates(profiles, sheet.plane.stretch(), counts, ends), _weights()
-    hidden = np.tanh(found.cues @ weights["hidden"] + weights["hidden_bias"])
-    each = found.cues @ weights["direct"] + hidden @ weights["output"]
-    scores = each[found.pairs].sum(axis=1) + found.pair_cues @ weights["pair"] + weights["bias"]
+    found = candidates(profiles, sheet.plane.stretch(), counts, ends)
+    scores = pair_scores(_weights(), found.cues, found.pairs, found.pair_cues)
     odds = np.exp(scores.clip(-60, 60))
     x, y = (found.rulings[index] for index in found.pairs[scores.argmax()])
     # Rulings of one pitch that differ by an outer row are no rivals: the lattice is grown afterwards.
@@ -90,6 +90,15 @@ def fit_lattice(
     confidence = odds[same[found.pairs].all(axis=1)].sum() / total
     has_busbars = found.cues[found.pairs[scores.argmax()], BUSBARS].max() > 0.6
     return Lattice((x, y), profiles, float(confidence), float(1 - 1 / total), bool(has_busbars))
+
+
+def pair_scores(
+    weights: Mapping[str, Any], cues: Any, pairs: Any, joint: Any, tanh: Callable = np.tanh
+) -> Any:
+    """The log odds of each pair of rulings. Training passes torch's tensors and its `tanh`."""
+    hidden = tanh(cues @ weights["hidden"] + weights["hidden_bias"])
+    each = cues @ weights["direct"] + hidden @ weights["output"]
+    return each[pairs].sum(1) + joint @ weights["pair"] + weights["bias"]
 
 
 def same_lines(one: Ruling, other: Ruling) -> bool:

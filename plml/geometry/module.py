@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from plml.geometry.blocks import MAX_INNER_GAP
 from plml.geometry.extent import grow, grow_to
 from plml.geometry.lattice import CLEAR, Lattice, snap
 from plml.geometry.rulings import Ruling
@@ -13,7 +14,6 @@ from plml.records import Array, Grid
 
 MAX_TILE_MARGIN = 0.025  # of a cell: the rest of a wider gap is left out of the tile
 ADVICE = "check the grid in the report, and pass --grid or --corners if it is wrong"
-MAX_CENTRE_GAP = 0.22  # of a wafer
 SURE = 0.87  # confidence under which the user is warned
 MIN_PX_PER_CELL = 13
 FULL_LENGTHS = (9, 10, 12, 18, 20, 22, 24)  # cells along the strings of a full-size module
@@ -36,7 +36,7 @@ def fit_module(
     doubts = {
         "the outer rows give no light and were inferred from the outline": unlit,
         "the gap across the middle is wide enough to part two modules": max(r.centre_gap for r in rulings)
-        > MAX_CENTRE_GAP * lattice.wafer,
+        > MAX_INNER_GAP * lattice.wafer,
     }
     warnings = tuple(f"{doubt}: {ADVICE}" for doubt, holds in doubts.items() if holds)
     return replace(grid, confidence=lattice.confidence, warnings=warnings)

@@ -1,6 +1,7 @@
 """Find the block of numbers among a sheet's rows, as thermal cameras and data loggers export it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from statistics import mode
 
 import numpy as np
@@ -8,19 +9,28 @@ import numpy as np
 from plml.errors import PlmlError
 from plml.io.limits import MAX_TABLE_CELLS
 from plml.io.numerals import parse_number
-from plml.io.sheets import Row
+from plml.io.sheets import Row, read_sheets
 from plml.records import Array
 
 PROBED_CELLS = 8  # enough of a row to tell numbers from a title
 MIN_COUNTED_HEADINGS = 5  # 0, 1, 2, 3, 4 along the top are column numbers, not measurements
 
 
-def count_numeric_rows(rows: Sequence[Row]) -> int:
-    """How many rows are numbers: the right delimiter gives the most."""
-    return sum(_is_numeric(cells) for _, cells in rows)
+def read_matrix(data: bytes, name: str) -> Array:
+    """A block of numbers as a 2-D float array, NaN where empty. Titles and headings are passed over."""
+    best: tuple[int, Iterable[Row]] = (0, ())
+    for sheet in read_sheets(data, name):
+        head = sheet.head()
+        if (count := sum(_is_numeric(cells) for _, cells in head)) > best[
+            0
+        ]:  # the right delimiter gives most
+            best = (count, chain(head, sheet.rows))
+    if not best[0]:
+        raise PlmlError("no rows of numbers found; save the values alone as CSV", name)
+    return _to_matrix(list(best[1]), name)
 
 
-def to_matrix(rows: Sequence[Row], name: str) -> Array:
+def _to_matrix(rows: Sequence[Row], name: str) -> Array:
     """The numbers between any title and any footer, without row labels and column numbers."""
     numeric = {index: cells for index, (_, cells) in enumerate(rows) if _is_numeric(cells)}
     width = mode(len(cells) for cells in reversed(numeric.values()))

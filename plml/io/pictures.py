@@ -15,7 +15,8 @@ from plml.io.channels import signal_channel
 from plml.io.exif import orientation, read_meta, upright
 from plml.io.limits import MAX_PIXELS, check_pixels
 from plml.io.quality import quality_warnings, subsample
-from plml.records import Array, Picture
+from plml.io.sources import read_bytes
+from plml.records import Array, Picture, Source
 
 _PILLOW_FORMATS = ("PNG", "BMP", "WEBP", "GIF", "PPM", "JPEG2000", "JPEG")
 _NO_DATA = 1e15  # mapping programs mark missing pixels with the largest float
@@ -39,6 +40,11 @@ def read_picture(data: bytes, name: str, allow_blank: bool = False) -> Picture:
             raise PlmlError("the picture is blank (one value throughout); check the exposure", name)
         notes += quality_warnings(pixels)
     return Picture(pixels, meta=read_meta(data), warnings=notes)
+
+
+def read_pixels(source: Source) -> Array:
+    """The pixels alone, of a picture that may be blank: a dark frame, a flat field or a dead cell."""
+    return read_picture(read_bytes(source), source.name, allow_blank=True).pixels
 
 
 def decode(data: bytes, name: str) -> Array:

@@ -8,12 +8,14 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from plml.errors import PlmlError
 from plml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
 
 Row = tuple[int, list[str]]  # the line as an editor counts it, and the trimmed cells
 
+HEAD_ROWS = 60  # a title or an instrument's preamble is shorter than this
 DELIMITERS = "\t;,| "  # in order of trust: a comma may be a decimal mark, a space part of a name
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,6 +36,15 @@ class Sheet:
     rows: Iterator[Row]  # read on demand; empty rows and empty cells at a row's end are left out
     delimiter: str = ""
     code_page: bool = False  # the text is not Unicode, and was taken as Windows-1252
+
+    def head(self) -> list[Row]:
+        """Take the first rows; none if the text falls apart, as it may under a wrong delimiter."""
+        try:
+            return list(islice(self.rows, HEAD_ROWS))
+        except PlmlError:
+            if self.delimiter == ",":
+                raise
+            return []
 
 
 def read_sheets(data: bytes, name: str) -> list[Sheet]:

@@ -1,31 +1,28 @@
-"""The one reader of users' tables and matrices, and the writer of CSV that a spreadsheet opens safely."""
+"""The one reader of users' tables: rows under a header, with typed columns."""
 
-import csv
 import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from statistics import median_high
 
 import numpy as np
 
 from plml.errors import PlmlError
+from plml.io.csv_output import FORMULA
 from plml.io.limits import MAX_TABLE_BYTES, check_bytes
-from plml.io.matrices import count_numeric_rows, to_matrix
 from plml.io.numerals import UNKNOWN, decimal_marks, parse_number
 from plml.io.sheets import Row, Sheet, read_sheets
 from plml.records import Array
 
-HEAD_ROWS = 60  # a title or an instrument's preamble is shorter than this
 YES = frozenset({"yes", "y", "true", "t", "x", "ja", "wahr", "oui", "vrai", "sí", "si", "verdadero"})
 NO = frozenset({"no", "n", "false", "f", "nein", "nei", "falsch", "non", "faux", "falso"})
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _UNIT = re.compile(r"\[.*\]|\(.*\)|-?")  # loggers write a row of these under the header
 # Cyrillic, Greek and East Asian text read as Windows-1252 gives runs that no Western word has.
 _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{4}|\ufffd")
@@ -75,7 +72,7 @@ class Table:
     def _text(self, text: str) -> str:
         if self.code_page and _OTHER_SCRIPT.search(text):
             raise ValueError("is in a code page that cannot be told from the file; save it as CSV UTF-8")
-        return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+        return text[1:] if text.startswith("'") and FORMULA.match(text) else text
 
     def _convert(self, column: str, parse: Callable[[str], object]) -> list:
         values: list[object] = []
@@ -100,7 +97,7 @@ def read_table(path: Path | str, required: Sequence[str] = (), aliases: Mapping[
     name = str(path)
     found = []
     for sheet in read_sheets(_read_file(Path(path)), name):
-        if head := _head(sheet):
+        if head := sheet.head():
             headers = [_header(cells, aliases) for _, cells in head]
             start = _header_row(headers, required)
             header, body = headers[start], head[start + 1 :]
@@ -125,16 +122,6 @@ def _read_file(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise PlmlError(f"cannot read the table ({error.strerror}); check the path", path) from error
-
-
-def _head(sheet: Sheet) -> list[Row]:
-    """The first rows; none if the text falls apart under this delimiter but might not under another."""
-    try:
-        return list(islice(sheet.rows, HEAD_ROWS))
-    except PlmlError:
-        if sheet.delimiter == ",":
-            raise
-        return []
 
 
 def _header(cells: Sequence[str], aliases: Mapping[str, str]) -> list[str]:
@@ -201,43 +188,3 @@ def _parse_label(text: str) -> float:
     if word in NO or re.fullmatch(r"0+([.,]0*)?", word):
         return 0.0
     raise ValueError("is not a label; write 1 or yes, 0 or no, or leave it empty for unknown")
-
-
-def read_matrix(data: bytes, name: str) -> Array:
-    """A block of numbers as a 2-D float array, NaN where empty. Titles and headings are passed over."""
-    best: tuple[int, Iterable[Row]] = (0, ())
-    for sheet in read_sheets(data, name):
-        head = _head(sheet)
-        if (count := count_numeric_rows(head)) > best[0]:
-            best = (count, chain(head, sheet.rows))
-    if not best[0]:
-        raise PlmlError("no rows of numbers found; save the values alone as CSV", name)
-    return to_matrix(list(best[1]), name)
-
-
-def safe_text(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula. `Table.text` takes the apostrophe off again."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Stream rows to UTF-8 CSV, which appears whole or not at all. None and NaN are left empty.
-
-    Strings are made safe for a spreadsheet, so pass numbers as numbers: "-1.5" would gain an apostrophe.
-    """
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-            csv.writer(file).writerows(map(_csv_value, row) for row in chain([header], rows))
-        partial.replace(path)
-    except OSError as error:
-        cause = f"cannot write the table ({error.strerror}); check the folder, or close the file elsewhere"
-        raise PlmlError(cause, path) from error
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def _csv_value(value: object) -> object:
-    if isinstance(value, str):
-        return safe_text(value)
-    return None if value != value else value

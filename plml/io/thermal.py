@@ -10,9 +10,9 @@ import numpy as np
 from plml.errors import PlmlError, require
 from plml.io import jpeg, tiff
 from plml.io.exif import read_meta
+from plml.io.matrices import read_matrix
 from plml.io.palette import find_palette, has_many_hues
 from plml.io.pictures import decode
-from plml.io.tables import read_matrix
 from plml.records import Array, Picture
 
 MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xlsx")
@@ -51,8 +51,13 @@ def is_temperature_matrix(head: bytes) -> bool:
     return sum(bool(_NUMBERS.search(line[:400])) for line in lines) > max(1, len(lines) // 10)
 
 
-def read_thermal(data: bytes, name: str, radiometry: Radiometry, forced: bool = False) -> Picture | None:
-    """A file's temperatures, or else its picture. None if nothing marks it as thermal, unless `forced`."""
+def read_thermal(
+    data: bytes, name: str, radiometry: Radiometry, forced: bool = False, guess: bool = True
+) -> Picture | None:
+    """A file's temperatures, or else its picture. None if nothing marks it as thermal, unless `forced`.
+
+    With `guess`, a float TIFF counts as thermal by its range of values alone.
+    """
     if data.startswith(jpeg.SIGNATURE):
         segments = [(marker, data[start:end]) for marker, start, end in jpeg.segments(data)]
         notes = b"".join(payload for marker, payload in segments if marker == jpeg.APP1)
@@ -61,7 +66,7 @@ def read_thermal(data: bytes, name: str, radiometry: Radiometry, forced: bool = 
         if b"DJI" in notes and (_DJI_THERMAL.search(notes) or _holds_counts(segments)):
             return _picture(data, name, (_DJI_WARNING,) if _holds_counts(segments) else ())
     elif data.startswith(tiff.SIGNATURES):
-        if picture := _read_tiff(data, name, radiometry, forced):
+        if picture := _read_tiff(data, name, radiometry, forced, guess):
             return picture
     elif PurePosixPath(name).suffix.lower() in MATRIX_SUFFIXES and not data.startswith(_PICTURES):
         return _read_table(data, name, radiometry)
@@ -110,7 +115,7 @@ def _read_table(data: bytes, name: str, radiometry: Radiometry) -> Picture:
     return _temperatures(values, name, {})
 
 
-def _read_tiff(data: bytes, name: str, radiometry: Radiometry, forced: bool) -> Picture | None:
+def _read_tiff(data: bytes, name: str, radiometry: Radiometry, forced: bool, guess: bool) -> Picture | None:
     import tifffile
 
     try:
@@ -135,11 +140,11 @@ def _read_tiff(data: bytes, name: str, radiometry: Radiometry, forced: bool) -> 
         # Floats from 0 to 1, and counts, are a picture.
         known = _within(_as_celsius(values), POSSIBLE_C) and not _within(values, (0, 1))
         return _temperatures(values, name, read_meta(data)) if known else None
-    if not _looks_like_temperatures(values):
+    if not guess or not _looks_like_temperatures(values):
         return None
     picture = _temperatures(values, name, read_meta(data))
-    guess = "taken as temperatures by its range of values; if it is luminescence, pass --modality"
-    return replace(picture, warnings=(*picture.warnings, guess))
+    doubt = "taken as temperatures by its range of values; if it is luminescence, pass --modality"
+    return replace(picture, warnings=(*picture.warnings, doubt))
 
 
 def _looks_like_temperatures(values: Array) -> bool:

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from plml.errors import PlmlError
 from plml.extract.charts import current_chart, signal_chart
 from plml.extract.linearity import from_pcc, without_ground_glow
 from plml.extract.methods import Extraction, extract, extract_windows
-from plml.extract.recipe import FrameRange, Recipe
+from plml.extract.recipe import FrameRange
 from plml.io.current_log import read_current_log
-from plml.io.pictures import read_picture
-from plml.io.sources import read_bytes
-from plml.io.stacks import open_stack
-from plml.io.stacks_base import Stack
+from plml.io.pictures import read_pixels
+from plml.io.stacks.base import Stack
+from plml.io.stacks.formats import open_stack
+from plml.pipeline.settings import DaylightOptions
 from plml.records import Array, Chart, Grid, Picture, Source, Value
 
 MIN_R_SQUARED = 0.95  # sound modules gave 0.9987
@@ -24,39 +23,12 @@ DARK_FRAMES = 200  # averaged from a dark stack
 _MIRRORED_CORNERS = [1, 0, 3, 2]
 
 
-@dataclass(frozen=True)
-class DaylightOptions(Recipe):
-    """How stacks are read and extracted, and what else is known of the recording."""
-
-    off_band: Path | None = None
-    dark_frame: Path | None = None
-    current_log: Path | None = None
-    frame_rate: float | None = None
-    frame_size: tuple[int, int] | None = None  # width and height of a raw stack
-    raw_type: str = "uint16"
-    rear: bool = False
-    low_current: Path | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if (self.method == "filters") != bool(self.off_band):
-            raise PlmlError("--method filters and --off-band go together")
-        if self.frame_size and min(self.frame_size) < 1:
-            raise PlmlError("--frame-size must be at least 1x1")
-        try:
-            known = np.dtype(self.raw_type).kind in "uif"
-        except (TypeError, ValueError, SyntaxError):
-            known = False
-        if not known:
-            raise PlmlError(f"--raw-type {self.raw_type}: give a type such as uint8, uint16, >u2 or float32")
-
-
 def extract_source(
     source: Source, options: DaylightOptions
 ) -> tuple[Picture, dict[str, Value], tuple[Chart, ...]] | None:
     """The luminescence picture of a stack, with its figures and charts; None for an ordinary picture."""
     if options.off_band:
-        with _frames(source, options) as on_band, _frames(_named(options.off_band), options) as off_band:
+        with _frames(source, options) as on_band, _frames(Source.at(options.off_band), options) as off_band:
             return _extract(*_through_two_filters(on_band, off_band, options))
     with open_stack(source, options.frame_size, options.raw_type) as stack:
         if stack is None:
@@ -132,7 +104,7 @@ def _through_two_filters(
 def _dark_frame(options: DaylightOptions) -> Array | None:
     if options.dark_frame is None:
         return None
-    with _frames(_named(options.dark_frame), options) as stack:
+    with _frames(Source.at(options.dark_frame), options) as stack:
         count = min(len(stack), DARK_FRAMES)
         return np.asarray(sum(stack[index].astype(np.float32) for index in range(count))) / count
 
@@ -142,10 +114,6 @@ def _frames(source: Source, options: DaylightOptions) -> Iterator[Stack]:
     """A stack, or a picture as a stack of one."""
     with open_stack(source, options.frame_size, options.raw_type) as stack:
         if stack is None:
-            pixels = read_picture(read_bytes(source), source.name, allow_blank=True).pixels
+            pixels = read_pixels(source)
             stack = Stack(source.name, 1, pixels.shape, lambda _: pixels)
         yield stack
-
-
-def _named(path: Path) -> Source:
-    return Source(str(path), path)

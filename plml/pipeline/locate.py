@@ -9,10 +9,9 @@ import numpy as np
 from plml.geometry.correct import correct_frame
 from plml.geometry.find import find_modules, reading_order
 from plml.geometry.lens import read_calibration
-from plml.io.pictures import read_picture
-from plml.io.sources import read_bytes
+from plml.io.pictures import read_pixels
 from plml.pipeline.daylight import linearise, seen_from_front
-from plml.pipeline.settings import Settings
+from plml.pipeline.settings import Settings, given_corners
 from plml.records import Array, Grid, Picture, Source
 
 
@@ -32,8 +31,7 @@ def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, li
     """The corrected picture, and its modules in reading order."""
     picture = corrected(picture, settings)
     lens = read_calibration(settings.lens) if settings.lens else None
-    given = settings.corners.get(name) or settings.corners.get("", ())
-    outlines = [np.reshape(corners, (4, 2)) for corners in given]
+    outlines = [np.reshape(corners, (4, 2)) for corners in given_corners(settings, name)]
     grids = reading_order(
         grid
         for corners in outlines or (None,)
@@ -44,4 +42,4 @@ def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, li
 
 @lru_cache(maxsize=2)
 def _frame(path: Path, _changed_ns: int) -> Array:
-    return read_picture(read_bytes(Source(str(path), path)), str(path), allow_blank=True).pixels
+    return read_pixels(Source.at(path))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from plml.errors import PlmlError
 from plml.io.pictures import read_picture
 from plml.io.sources import read_bytes
+from plml.io.thermal import read_thermal
 from plml.pipeline.daylight import extract_source
 from plml.pipeline.luminescence import inspect_picture
 from plml.pipeline.settings import Settings
@@ -12,7 +13,6 @@ from plml.pipeline.thermal import (
     inspect_heating_series,
     inspect_thermal,
     is_heating_series,
-    read_thermal_source,
 )
 from plml.pipeline.two_currents import compare_currents, low_current_source
 from plml.records import Chart, ImageResult, Picture, Source, Value
@@ -51,7 +51,9 @@ def _read(source: Source, settings: Settings) -> tuple[Picture, dict[str, Value]
         return extracted
     data = read_bytes(source)
     if settings.modality in ("auto", "ir"):
-        thermal = read_thermal_source(source, data, settings.thermal, forced=settings.modality == "ir")
+        # An even cell can have the values of a warm scene, and no thermal image is one cell.
+        forced, guess = settings.modality == "ir", settings.kind != "cell"
+        thermal = read_thermal(data, source.name, settings.thermal, forced, guess)
         if thermal is not None:
             return replace(thermal, modality="ir"), {}, ()
     return read_picture(data, source.name), {}, ()

@@ -1,43 +1,24 @@
 """A thermal image, or a heating series, to its modules with their classes and actions."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from plml.diagnose.thermal_rules import decide_thermal, expected_delta_t, irradiance_warning
 from plml.errors import PlmlError
 from plml.io.sources import read_bytes
-from plml.io.thermal import MATRIX_SUFFIXES, Radiometry, read_thermal
+from plml.io.thermal import MATRIX_SUFFIXES, read_thermal
+from plml.pipeline.settings import Settings, ThermalOptions
 from plml.pipeline.thermal_heating import measure_heating
 from plml.pipeline.thermal_modules import classify_crop, locate_thermal, measure_modules
 from plml.records import ImageResult, ModuleResult, Picture, Source
-
-if TYPE_CHECKING:
-    from plml.pipeline.settings import Settings
 
 _TIMED_NAME = re.compile(r"(.*?)(\d+(?:[.,]\d+)?)[ _]?(ms|s|sec|min)", re.IGNORECASE)
 _SECONDS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0}
 _NOTES = (".md", ".json", ".log", ".pdf", ".db", ".ini", ".txt", "")  # may lie beside the frames
 
 
-@dataclass(frozen=True)
-class ThermalOptions(Radiometry):
-    """How temperatures are read, and the conditions they were taken in."""
-
-    irradiance: float | None = None  # W/m²
-    noct_c: float = 45.0
-    efficiency: float = 0.2
-    injected_current: bool = False  # heated by forward current in the dark, not by sunlight
-    unheated: Path | None = None  # the reference image of synchronized thermography
-
-
-def read_thermal_source(source: Source, data: bytes, options: ThermalOptions, forced: bool) -> Picture | None:
-    """The temperatures or thermal picture in `data`; None unless the file says it is thermal or `forced`."""
-    return read_thermal(data, source.name, options, forced)
-
-
-def inspect_thermal(picture: Picture, name: str, settings: "Settings") -> ImageResult:
+def inspect_thermal(picture: Picture, name: str, settings: Settings) -> ImageResult:
     """Find, measure and classify the modules of one thermal image."""
     options = settings.thermal
     if options.unheated is not None:
@@ -70,7 +51,7 @@ def is_heating_series(path: Path) -> bool:
     return True
 
 
-def inspect_heating_series(source: Source, settings: "Settings") -> ImageResult:
+def inspect_heating_series(source: Source, settings: Settings) -> ImageResult:
     """Time-resolved thermography of the module in a folder of frames."""
     times_s, paths = zip(*_timed_frames(source.path), strict=True)
     try:
@@ -85,7 +66,7 @@ def inspect_heating_series(source: Source, settings: "Settings") -> ImageResult:
     return _decided(modules, first, source.name, settings)
 
 
-def _decided(modules: list[ModuleResult], picture: Picture, name: str, settings: "Settings") -> ImageResult:
+def _decided(modules: list[ModuleResult], picture: Picture, name: str, settings: Settings) -> ImageResult:
     decided = tuple(
         decide_thermal(
             replace(module, warnings=(*picture.warnings, *module.grid.warnings, *module.warnings)),
@@ -113,7 +94,7 @@ def _read_frame(
     path: Path, options: ThermalOptions, like: Picture | None = None, forced: bool = True
 ) -> Picture:
     name = str(path)
-    return _check_frame(read_thermal(read_bytes(Source(name, path)), name, options, forced), name, like)
+    return _check_frame(read_thermal(read_bytes(Source.at(path)), name, options, forced), name, like)
 
 
 def _check_frame(picture: Picture | None, name: str, like: Picture | None) -> Picture:

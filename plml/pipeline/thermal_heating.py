@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -18,11 +17,9 @@ from plml.extract.heating import (
 )
 from plml.geometry.thermal_cells import likely_layout, module_grid
 from plml.geometry.warp import cut_tiles, warp_quad
+from plml.pipeline.settings import Settings
 from plml.pipeline.thermal_modules import locate_thermal, measure_modules
 from plml.records import Array, Grid, ModuleResult, Picture
-
-if TYPE_CHECKING:
-    from plml.pipeline.settings import Settings
 
 MIN_RISE_K = 0.3  # several times a camera's noise
 PATTERN_STEP = 0.3  # of the module's rise
@@ -30,7 +27,7 @@ LINES = 40  # a cell, so that the loss comes in steps of 2.5%
 
 
 def measure_heating(
-    read: Callable[[int], Picture], times_s: Sequence[float] | None, name: str, settings: "Settings"
+    read: Callable[[int], Picture], times_s: Sequence[float] | None, name: str, settings: Settings
 ) -> list[ModuleResult]:
     """Measure the frames that `read` gives by number. 0 is the reference; without times there are two."""
     reference = read(0).pixels

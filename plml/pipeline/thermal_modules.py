@@ -1,13 +1,11 @@
 """The modules of a thermal image: where they are, what stands out on each, and what the network calls it."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
 
-from plml.classify.bundle import load_spec, model_folder
-from plml.classify.inference import Model, load_model
+from plml.classify.inference import load_model
 from plml.diagnose.thermal_patterns import (
     MIN_STEP_K,
     SAMPLES,
@@ -23,11 +21,9 @@ from plml.geometry.thermal import find_thermal_modules
 from plml.geometry.thermal_cells import likely_layout, module_grid, visible_layout
 from plml.geometry.thermal_quads import quad_size, widen
 from plml.geometry.warp import frame_corners, warp_quad
-from plml.paths import MODELS
+from plml.pipeline.models import thermal_model_folder
+from plml.pipeline.settings import Settings, given_corners
 from plml.records import Array, Grid, ModuleResult, Picture, Value
-
-if TYPE_CHECKING:
-    from plml.pipeline.settings import Settings
 
 PICTURE_STEP = 0.1  # of a picture's range: cameras span about 25 K, so this is about MIN_STEP_K
 # A camera's contrast enhancement shifts whole modules and rows, so a picture is trusted less on those.
@@ -45,15 +41,14 @@ MAX_VIEW_PX = 480
 MIN_VIEW_SPAN_K = 10.0  # so that a sound module looks even
 
 
-def locate_thermal(pixels: Array, name: str, settings: "Settings") -> list[Grid]:
+def locate_thermal(pixels: Array, name: str, settings: Settings) -> list[Grid]:
     """The modules that the user marked, or else those that are found."""
     if settings.kind == "cell":
         cause = (
             "a thermal cell is judged against its neighbours; give the whole module, or another --modality"
         )
         raise PlmlError(cause, name)
-    given = settings.corners.get(name) or settings.corners.get("", ())
-    outlines = [np.reshape(corners, (4, 2)).astype(float) for corners in given]
+    outlines = [np.reshape(corners, (4, 2)).astype(float) for corners in given_corners(settings, name)]
     if outlines or settings.kind == "module":
         outlines = outlines or [frame_corners(pixels.shape)]
         return reading_order(
@@ -68,12 +63,12 @@ def locate_thermal(pixels: Array, name: str, settings: "Settings") -> list[Grid]
     )
 
 
-def classify_crop(picture: Picture, grid: Grid, settings: "Settings") -> ModuleResult:
+def classify_crop(picture: Picture, grid: Grid, settings: Settings) -> ModuleResult:
     """A picture that is one module. With no scale and no neighbours, the network alone can judge it."""
     if not np.ptp(picture.pixels):
         raise PlmlError("the picture is blank (one value throughout); export it again")
     grey = _as_grey(_view(picture.pixels, grid.corners))
-    model = _model(settings)
+    model = load_model(thermal_model_folder(settings), settings.threads)
     probabilities = model.predict([_portrait(grey, grid)]).probabilities[0]
     values = _class_values(dict(zip(model.spec.classes, probabilities.tolist(), strict=True)), None)
     return ModuleResult(grid, "ir", {}, values, view=grey)
@@ -93,7 +88,7 @@ def _as_grey(pixels: Array) -> Array:
 
 
 def measure_modules(
-    picture: Picture, grids: list[Grid], settings: "Settings", min_step: float | None = None
+    picture: Picture, grids: list[Grid], settings: Settings, min_step: float | None = None
 ) -> list[ModuleResult]:
     """Each module's steps against its neighbours, and the class that agrees with them."""
     pixels, injected = picture.pixels.astype(np.float32), settings.thermal.injected_current
@@ -155,14 +150,8 @@ def _kelvin_values(steps: Steps, pattern: str, module_k: float, min_step: float)
     }
 
 
-def _model(settings: "Settings") -> Model:
-    if settings.model is not None and load_spec(model_folder(settings.model)).task == "multiclass":
-        return load_model(settings.model, settings.threads)
-    return load_model(MODELS / "thermal", settings.threads)
-
-
 def _classify(
-    pixels: Array, grids: list[Grid], sound_levels: Array, min_step: float, settings: "Settings"
+    pixels: Array, grids: list[Grid], sound_levels: Array, min_step: float, settings: Settings
 ) -> list[dict[str, float]]:
     """Class probabilities, from crops that are made to look like those the network learnt from."""
     crops = []
@@ -170,7 +159,7 @@ def _classify(
         corners = widen(grid.corners, CROP_MARGIN * quad_size(grid.corners).min())
         crop = cv2.GaussianBlur(_rectify(pixels, grid, corners, CROP_SIZE), (0, 0), CROP_BLUR_PX)
         crops.append(np.clip(CROP_GREY + (crop - level) * CROP_GREY_PER_STEP / min_step, 0, 255))
-    model = _model(settings)
+    model = load_model(thermal_model_folder(settings), settings.threads)
     return [
         dict(zip(model.spec.classes, row, strict=True)) for row in model.predict(crops).probabilities.tolist()
     ]

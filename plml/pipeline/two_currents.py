@@ -20,11 +20,11 @@ TILE_SIDE = 96  # dark areas are broad, and the low-current picture is noisy
 def low_current_source(source: Source, low_current: Path) -> Source:
     """The partner of a source: the file given, or the one of the same name in the folder given."""
     if not low_current.is_dir():
-        return Source(str(low_current), low_current)
+        return Source.at(low_current)
     partner = low_current / source.name
     if not partner.exists():
         raise PlmlError(f"has no partner {partner}; give both pictures the same name", source.name)
-    return Source(str(partner), partner)
+    return Source.at(partner)
 
 
 def compare_currents(result: ImageResult, high: Picture, low: Picture) -> ImageResult:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
-from plml.io.tables import write_csv
+from plml.io.csv_output import write_csv
 from plml.records import ACTIONS, Chart, Series
 from plml.report.listing import Entry, Listing
 

@@ -26,7 +26,7 @@ def is_file_list(path: Path) -> bool:
 
 def read_file_list(path: Path) -> Iterator[Path]:
     """Paths are relative to the list, or else to the working folder. Lines after # are comments."""
-    text, _ = decode_text(read_bytes(Source(str(path), path)), str(path))
+    text, _ = decode_text(read_bytes(Source.at(path)), str(path))
     for line in text.splitlines():
         entry = line.strip().strip('"')
         if entry and not entry.startswith("#"):

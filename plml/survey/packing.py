@@ -10,7 +10,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from plml.records import Array, Chart, Grid, ImageResult, ModuleResult, Series, Value
+from plml.errors import PlmlError
+from plml.records import Array, Chart, Grid, ImageResult, ModuleResult, Series, Source, Value
 
 VIEW = "view"  # the layer that holds the rectified module; the others are named after their class
 JPEG_QUALITY = 85  # hairline cracks survive it, at about 2 kB a cell
@@ -25,6 +26,11 @@ class Outcome:
     pictures: tuple[tuple[int, str, bytes], ...] = ()  # module number, layer, JPEG or PNG
     error: str | None = None
     retry: bool = False  # the error may not be the file's fault, so the next run tries again
+
+
+def reason_for(error: PlmlError, source: Source) -> str:
+    """The error as errors.csv words it beside the source's name: any other file is named."""
+    return error.cause if error.file in (source.name, str(source.path)) else str(error)
 
 
 def pack(result: ImageResult) -> Outcome:

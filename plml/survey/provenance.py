@@ -14,9 +14,9 @@ import numpy as np
 import onnxruntime
 
 import plml
-from plml.classify.bundle import SPEC_FILE, load_spec, model_folder
+from plml.classify.bundle import SPEC_FILE
 from plml.paths import MODELS
-from plml.pipeline.models import cell_model_folder, thresholds_for
+from plml.pipeline.models import cell_model_folder, thermal_model_folder, thresholds_for
 from plml.pipeline.settings import Settings
 from plml.survey.discover import digest, stamp_path
 from plml.survey.store import FORMAT_VERSION
@@ -62,10 +62,12 @@ def named_files(settings: Settings) -> list[Path]:
 
 
 def _model_folders(settings: Settings) -> dict[str, Path]:
-    folders = {"cells": cell_model_folder(settings), "pid": MODELS / "pid", "thermal": MODELS / "thermal"}
-    if settings.model and load_spec(model_folder(settings.model)).task == "multiclass":
-        folders["thermal"] = model_folder(settings.model)
-    return {role: folder for role, folder in folders.items() if folder.is_dir()}
+    return {
+        "cells": cell_model_folder(settings),
+        "pid": MODELS / "pid",
+        "thermal": thermal_model_folder(settings),
+        "grid": MODELS / "grid",
+    }
 
 
 def _describe_model(folder: Path) -> dict[str, Any]:

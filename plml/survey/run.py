@@ -13,7 +13,7 @@ from pathlib import Path
 from plml.errors import PlmlError
 from plml.io.corners import EVERY_IMAGE
 from plml.pipeline.run import inspect_source
-from plml.pipeline.settings import Settings
+from plml.pipeline.settings import Settings, given_corners
 from plml.survey.discover import digest, discover
 from plml.survey.limits import TIMEOUT_S
 from plml.survey.packing import Outcome
@@ -68,12 +68,8 @@ def plan_survey(
 
     info = {"started_at": _now(), "finished_at": None, "paths": [*map(str, paths)]} | describe_run(settings)
     changed = store.run_info().get("fingerprint") not in (None, info["fingerprint"])
-    crops_or_thermal = (
-        settings.kind == "cell" or settings.modality == "ir"
-    )  # however alike, they are no stack
-    found = discover(
-        paths, store.folder, [*skip, *named_files(settings)], count_sidecar, not crops_or_thermal
-    )
+    may_be_frames = settings.kind != "cell" and settings.modality != "ir"  # crops are no stack, however alike
+    found = discover(paths, store.folder, [*skip, *named_files(settings)], count_sidecar, may_be_frames)
     files = store.begin((_with_corners(source, settings) for source in found), info)
     unused = set(settings.corners) - {EVERY_IMAGE}
     unused.difference_update(store.names())
@@ -132,7 +128,7 @@ def _batches(sources: Iterable[Input], most: int) -> Iterator[list[Input]]:
 
 def _with_corners(source: Input, settings: Settings) -> Input:
     """Corners given for an image make that image new, and no other."""
-    corners = settings.corners.get(source.name) or settings.corners.get(EVERY_IMAGE)
+    corners = given_corners(settings, source.name)
     return replace(source, stamp=digest((source.stamp, corners))) if corners else source
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 
 from plml.errors import PlmlError
-from plml.io.stacks import SUFFIXES as STACK_SUFFIXES
-from plml.io.tables import read_matrix
+from plml.io.matrices import read_matrix
+from plml.io.stacks.formats import SUFFIXES as STACK_SUFFIXES
 from plml.io.thermal import MATRIX_SUFFIXES, MIN_MATRIX_SIDE, is_temperature_matrix
 
 HEAD_BYTES = 64 * 2**10

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from plml.errors import PlmlError
-from plml.io.tables import write_csv
+from plml.io.csv_output import write_csv
 from plml.records import ACTIONS, ImageResult, Value
 from plml.survey.columns import ERROR_COLUMNS, Columns, Schema, cell_rows, module_rows
 from plml.survey.store import Store

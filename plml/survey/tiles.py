@@ -12,12 +12,14 @@ import tifffile
 from plml.errors import PlmlError
 from plml.geometry.steps import chain_pictures
 from plml.geometry.warp import cut_tiles
-from plml.io.tables import read_table, write_csv
+from plml.io.csv_output import write_csv
+from plml.io.tables import read_table
 from plml.pipeline.locate import locate
 from plml.pipeline.run import read_source
 from plml.pipeline.settings import Settings
 from plml.records import Array, Source
 from plml.survey.discover import digest
+from plml.survey.packing import reason_for
 from plml.survey.store import STORE_FILE
 
 LABELS_FILE, ERRORS_FILE = "labels.csv", "errors.csv"
@@ -57,8 +59,7 @@ def write_tiles(sources: Iterable[Source], out: Path, settings: Settings, steps:
             try:
                 rows[folder] = _cut(source, out, folder, settings, steps, done)
             except PlmlError as error:
-                own = error.file in (source.name, str(source.path))
-                done.errors.append((source.name, error.cause if own else str(error)))
+                done.errors.append((source.name, reason_for(error, source)))
     finally:
         if rows != before or not before:
             table = ([row.get(name) for name in columns] for group in rows.values() for row in group)

@@ -17,7 +17,7 @@ import cv2
 from plml.errors import PlmlError
 from plml.pipeline.settings import Settings
 from plml.records import ImageResult, Source
-from plml.survey.packing import Outcome, pack
+from plml.survey.packing import Outcome, pack, reason_for
 
 IDLE_EXIT_S = 600  # on a cluster, nothing else ends a worker whose client was killed
 _PR_SET_PDEATHSIG = 1
@@ -40,7 +40,7 @@ def attempt(job: Job, source: Source) -> Outcome:
     try:
         return pack(job.inspect(source, job.settings))
     except PlmlError as error:
-        reason = error.cause if error.file in (source.name, str(source.path)) else str(error)
+        reason = reason_for(error, source)
         cause = error.__cause__
         retry = isinstance(cause, ImportError | MemoryError) or bool(getattr(cause, "errno", None))
     except MemoryError:

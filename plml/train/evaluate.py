@@ -12,7 +12,7 @@ import numpy as np
 from plml.classify.bundle import ModelSpec
 from plml.classify.inference import load_model
 from plml.errors import PlmlError
-from plml.io.tables import write_csv
+from plml.io.csv_output import write_csv
 from plml.train.checks import pixel_digests
 from plml.train.data import all_samples, in_memory, read_data
 from plml.train.metrics import MEASURES, Outcomes, score
@@ -98,16 +98,18 @@ def _select(samples: list[Sample], split: str, seen: Mapping[str, str]) -> tuple
         way_out = "--split test" if tested else "--split all, or give other data"
         raise PlmlError(f"no labelled image is in the split `{split}`; try {way_out}")
     uses = Counter(used_as.get(sample) for sample in chosen)
-    notes = {
-        f"the model learnt from {uses['train']} of these images, so the scores are too high": uses["train"],
-        f"{uses['val']} of these images set the model's thresholds; expect a little less on new ones": uses[
-            "val"
-        ],
-        f"{len(candidates) - len(chosen)} training images are left out": split == "unseen"
-        and chosen != candidates,
-        f"{len(tested)} test images are kept for --split test": split == "unseen" and tested and rest,
-    }
-    return chosen, [note for note, applies in notes.items() if applies]
+    notes = []
+    if uses["train"]:
+        notes.append(f"the model learnt from {uses['train']} of these images, so the scores are too high")
+    if uses["val"]:
+        notes.append(
+            f"{uses['val']} of these images set the model's thresholds; expect a little less on new ones"
+        )
+    if split == "unseen" and chosen != candidates:
+        notes.append(f"{len(candidates) - len(chosen)} training images are left out")
+    if split == "unseen" and tested and rest:
+        notes.append(f"{len(tested)} test images are kept for --split test")
+    return chosen, notes
 
 
 def write_scores(evaluation: Evaluation, out: Path) -> None:

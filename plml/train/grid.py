@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from plml.geometry.blocks import box_of, is_usable, lit_hull, lit_mask, mask_within
-from plml.geometry.lattice import Candidates, candidates
+from plml.geometry.lattice import Candidates, candidates, pair_scores
 from plml.geometry.profiles import Profile
 from plml.geometry.rulings import Ruling
 from plml.geometry.sheet import Photo
@@ -179,9 +179,7 @@ def _fit_member(examples: Sequence[tuple[Candidates, Array]], seed: int) -> dict
 
     def loss() -> torch.Tensor:
         optimiser.zero_grad()
-        hidden = torch.tanh(cues @ weights["hidden"] + weights["hidden_bias"])
-        each = cues @ weights["direct"] + hidden @ weights["output"]
-        odds = (each[pairs].sum(dim=1) + joint @ weights["pair"] + weights["bias"]).double().exp()
+        odds = pair_scores(weights, cues, pairs, joint, torch.tanh).double().exp()
         total, hit = (
             start.double().index_add(0, owner, add)
             for start, add in ((none | True, odds), (none, odds * wanted))

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import torch
 from omegaconf import DictConfig
-from rich.console import Console
-from rich.progress import track
 from torch import Tensor, nn
+
+from plml.train.progress import console, progress
 
 Batch = Sequence[Tensor]
 Log = Callable[[Mapping[str, float], int], None]
@@ -67,7 +67,6 @@ def run_epochs(
         state = torch.load(checkpoint, map_location="cpu", weights_only=True)
         for name, part in parts.items():
             part.load_state_dict(state[name])
-    console = Console(stderr=True)
 
     for epoch in range(state["epoch"], cfg.epochs):
         if cfg.patience is not None and epoch - state["best_epoch"] >= cfg.patience:
@@ -76,9 +75,7 @@ def run_epochs(
         network.train()
         total = 0.0
         title = f"Epoch {epoch + 1} of {cfg.epochs}"
-        for step, batch in enumerate(
-            track(batches(epoch), title, steps, console=console, transient=True), epoch * steps
-        ):
+        for step, batch in enumerate(progress(batches(epoch), title, steps), epoch * steps):
             done = (step + 1) / (cfg.epochs * steps + 1)
             for group in optimiser.param_groups:
                 group["lr"] = cfg.lr * min(done / WARM_UP, 0.5 + 0.5 * math.cos(math.pi * done))
@@ -93,9 +90,7 @@ def run_epochs(
         with torch.no_grad():
             metrics = {"train_loss": total / steps, **validate(average)}
         log(metrics, epoch + 1)
-        console.print(
-            title, *(f" {name} {value:.3f}" for name, value in metrics.items()), markup=False, soft_wrap=True
-        )
+        console.print(title, *(f" {name} {value:.3f}" for name, value in metrics.items()))
         state["epoch"] = epoch + 1
         if cfg.patience is None or metrics["val_score"] > state["best_score"]:
             best = copy.deepcopy(average.state_dict())

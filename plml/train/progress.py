@@ -1,6 +1,6 @@
 """Progress bars and warnings, on standard error."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TypeVar
 
 from rich.console import Console
@@ -11,11 +11,11 @@ T = TypeVar("T")
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def progress(items: Sequence[T], description: str) -> Iterable[T]:
+def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
     """The items, with a bar where there is a terminal to show it."""
     if not console.is_terminal:
         return items
-    return track(items, description, console=console, transient=True)
+    return track(items, description, total, console=console, transient=True)
 
 
 def warn(messages: Iterable[str]) -> None:

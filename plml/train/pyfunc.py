@@ -1,4 +1,7 @@
-"""A model folder as an MLflow pyfunc. MLflow stores this file as it is, and runs it to load the model."""
+"""A model folder as an MLflow pyfunc. MLflow stores this file as it is, and runs it to load the model.
+
+Stored copies may run beside a later plml, so the four names that it imports from plml must stay as they are.
+"""
 
 from typing import Any
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from plml.io.tables import read_table, write_csv
+from plml.io.csv_output import write_csv
+from plml.io.tables import read_table
 from plml.train.samples import Sample
 from plml.train.splits import Split
 

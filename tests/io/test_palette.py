@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from plml.errors import PlmlError
+from plml.io.matrices import read_matrix
 from plml.io.palette import NAMED_SCALES, find_palette
 from plml.io.pictures import decode, read_picture
-from plml.io.tables import read_matrix
 from tests.io.picture_files import as_tiff, module_picture, with_pillow
 
 GREY = module_picture(cell=40)

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from plml.errors import PlmlError
-from plml.io.stacks import open_stack
-from plml.io.stacks_folder import is_frame_folder
+from plml.io.stacks.folder import is_frame_folder
+from plml.io.stacks.formats import open_stack
 from plml.records import Source
 from plml.simulate.cells import procedural_tiles
 from tests.extract.recordings import record

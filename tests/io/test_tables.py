@@ -9,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from plml.errors import PlmlError
-from plml.io.tables import read_matrix, read_table, write_csv
+from plml.io.csv_output import write_csv
+from plml.io.matrices import read_matrix
+from plml.io.tables import read_table
 
 PLAIN = "image,crack,current\ncells/süd 1.png,1,8.25\ncells/b.png,0,1.125\ncells/c.png,,\n"
 EUROPEAN = PLAIN.replace(",", ";").replace("8.25", "8,25").replace("1.125", "1,125")

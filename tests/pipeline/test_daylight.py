@@ -6,8 +6,9 @@ from plml.errors import PlmlError
 from plml.extract.methods import extract
 from plml.extract.recipe import Recipe
 from plml.geometry.warp import cut_tiles, even_grid, frame_corners
-from plml.io.stacks_tiff import write_extracted
-from plml.pipeline.daylight import DaylightOptions, extract_source, linearise, seen_from_front
+from plml.io.stacks.tiff import write_extracted
+from plml.pipeline.daylight import extract_source, linearise, seen_from_front
+from plml.pipeline.settings import DaylightOptions
 from plml.records import Picture, Source
 from tests.extract.recordings import likeness, record
 

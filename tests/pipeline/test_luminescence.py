@@ -67,6 +67,11 @@ def test_a_threshold_for_no_class_lists_the_classes():
         inspected(sound_tiles(2, 2), thresholds={"crak": 0.3})
 
 
+def test_a_misspelt_kind_is_refused_with_the_choices():
+    with pytest.raises(plml.PlmlError, match="scene, module, cell"):
+        plml.Settings(kind="modul")
+
+
 def test_inspection_imports_no_training_library():
     code = "import sys, plml.pipeline.api; print({'torch', 'mlflow', 'hydra', 'sklearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -7,8 +7,8 @@ import tifffile
 
 from plml.errors import PlmlError
 from plml.pipeline.run import inspect_source
-from plml.pipeline.settings import Settings
-from plml.pipeline.thermal import ThermalOptions, is_heating_series
+from plml.pipeline.settings import Settings, ThermalOptions
+from plml.pipeline.thermal import is_heating_series
 from plml.records import Source
 from plml.simulate.thermal import demo_frame, lab_frame
 
@@ -139,3 +139,20 @@ def test_luminescence_pictures_named_by_exposure_are_no_heating_series(tmp_path)
     for name in ("10s.tif", "30s.tif"):
         tifffile.imwrite(tmp_path / name, np.eye(64, dtype=np.uint16))
     assert not is_heating_series(tmp_path)
+
+
+def test_a_threshold_for_anomaly_silences_less_certain_crops(tmp_path):
+    crop = np.full((40, 24), 160, np.uint8)
+    crop[:, :8] = 172
+    cv2.imwrite(str(tmp_path / "a.png"), crop)
+    usual, strict = (
+        inspect(tmp_path / "a.png", modality="ir", kind="module", thresholds=thresholds)[0].values
+        for thresholds in ({}, {"anomaly": 1.0})
+    )
+    assert usual["action"] != "none"
+    assert strict["action"] == "none"
+
+
+def test_an_even_float_cell_is_not_taken_for_temperatures(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.random.default_rng(0).normal(60, 2, (90, 90)).astype(np.float32))
+    assert inspect(tmp_path / "a.tif", kind="cell")[0].modality == "el"

@@ -91,7 +91,7 @@ def test_folder_without_a_store_says_so(tmp_path):
 
 
 def test_store_of_format_1_still_opens(tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("store-format-1"), tmp_path / "old")
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "store-v1", tmp_path / "old")
     with Store.open(folder) as store:
         (cracked,), (thermal,) = (result.modules for result in store.results(with_pictures=True))
         assert list(store.errors()) == [("c.jpg", "the file is empty")]

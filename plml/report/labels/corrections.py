@@ -12,7 +12,8 @@ from plml.classify.bundle import class_name_fault
 from plml.diagnose.findings import NOT_DEFECTS
 from plml.diagnose.thermal_rules import SOUND_CLASS
 from plml.errors import PlmlError
-from plml.io.tables import column_name, read_table, write_csv
+from plml.io.csv_output import write_csv
+from plml.io.tables import column_name, read_table
 from plml.records import Array, Value
 from plml.report.labels.files import read_corrections
 from plml.report.labels.sheets import Box, Correction, cells_under

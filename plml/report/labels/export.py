@@ -9,7 +9,7 @@ import numpy as np
 
 from plml.errors import PlmlError
 from plml.geometry.warp import mosaic
-from plml.io.tables import write_csv
+from plml.io.csv_output import write_csv
 from plml.records import Array
 from plml.report.labels import coco, cvat, label_studio
 from plml.report.labels.sheets import IMAGE_FOLDER, Sheet, boxes_of

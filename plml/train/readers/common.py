@@ -4,11 +4,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
-from plml.io.pictures import read_picture
-from plml.io.sources import read_bytes
-from plml.records import Array, Source
+from plml.io.pictures import read_pixels
+from plml.records import Source
 from plml.train.samples import Frame, Sample
 
 SPLITS = {
@@ -34,19 +32,13 @@ class DataSet:
     warnings: tuple[str, ...] = ()
 
 
-def read_pixels(path: Path, member: str | None = None) -> Array:
-    """A picture as `plml inspect` would read it."""
-    name = str(path / member if member else path)
-    return read_picture(read_bytes(Source(name, path, member)), name, allow_blank=True).pixels
-
-
-def tile_loader(path: Path, member: str | None = None) -> Callable[[], Frame]:
+def tile_loader(source: Source) -> Callable[[], Frame]:
     """Reads, when called, a file that shows one cell and nothing else."""
-    return partial(_tile, path, member)
+    return partial(_tile, source)
 
 
-def _tile(path: Path, member: str | None) -> Frame:
-    return Frame(read_pixels(path, member))
+def _tile(source: Source) -> Frame:
+    return Frame(read_pixels(source))
 
 
 def module_in_name(name: str) -> str | None:

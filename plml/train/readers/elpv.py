@@ -5,6 +5,7 @@ from pathlib import Path
 
 from plml.errors import PlmlError
 from plml.io.tables import read_table
+from plml.records import Source
 from plml.simulate.elpv import data_folder, elpv_modules
 from plml.train.readers.common import DataSet, tile_loader
 from plml.train.samples import Sample
@@ -35,7 +36,7 @@ def read_elpv(path: Path | None) -> DataSet:
             "elpv",
             f"elpv/{module.group}",
             {**extra.get(image, {}), "defect": float(rating)},
-            tile_loader(images / image),
+            tile_loader(Source.at(images / image)),
             module.split,
         )
         for module in elpv_modules()

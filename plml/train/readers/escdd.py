@@ -7,9 +7,10 @@ import numpy as np
 from PIL import Image
 
 from plml.errors import PlmlError
+from plml.io.pictures import read_pixels
 from plml.io.tables import read_table
-from plml.records import Array
-from plml.train.readers.common import DataSet, read_pixels
+from plml.records import Array, Source
+from plml.train.readers.common import DataSet
 from plml.train.samples import Frame, Sample
 
 CREDIT = "Pratt, Mattheus and Klein 2023 (BenchmarkELimages), extended by Hanifi et al. 2025"
@@ -71,7 +72,7 @@ def _labels(ids: Array) -> dict[str, float]:
 
 
 def _frame(folder: Path, image: str, box: Box) -> Frame:
-    pixels, ids = read_pixels(folder / "images" / image), _read_ids(folder / "masks" / image)
+    pixels, ids = read_pixels(Source.at(folder / "images" / image)), _read_ids(folder / "masks" / image)
     if pixels.shape != ids.shape:
         raise PlmlError(
             f"the mask has shape {ids.shape} and its image {pixels.shape}", folder / "masks" / image

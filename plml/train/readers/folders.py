@@ -8,6 +8,7 @@ from pathlib import Path
 from plml.classify.bundle import class_name_fault
 from plml.errors import PlmlError
 from plml.io.tables import column_name
+from plml.records import Source
 from plml.train.labels import with_implied_defect
 from plml.train.readers.common import SPLITS, DataSet, module_in_name, no_modules_warning, tile_loader
 from plml.train.samples import Sample
@@ -44,7 +45,9 @@ def read_folders(path: Path, exclusive: bool) -> DataSet:
         module = "/".join(file.relative_to(folder).parts[:-1]) or module_in_name(file.name)
         without_module += module is None
         labels = {label: float(label in present) for label in classes}
-        sample = Sample(name, source, f"{source}/{module or name}", labels, tile_loader(file), split)
+        sample = Sample(
+            name, source, f"{source}/{module or name}", labels, tile_loader(Source.at(file)), split
+        )
         samples.append(with_implied_defect(sample) if "defect" in classes and not exclusive else sample)
     way_out = "put each module's cells in a sub-folder of the class folder"
     warnings = no_modules_warning(without_module, len(samples), way_out)

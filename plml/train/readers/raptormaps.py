@@ -43,26 +43,25 @@ def read_raptormaps(path: Path) -> DataSet:
         crop = _beside(metadata, image)
         digest = hashlib.sha256(read_bytes(crop)).digest()
         module, split = f"raptormaps/{digest.hex()[:16]}", "test" if digest[0] < TEST_BELOW else None
-        load = tile_loader(crop.path, crop.member)
-        samples.append(Sample(image, "raptormaps", module, one_hot[name], load, split))
+        samples.append(Sample(image, "raptormaps", module, one_hot[name], tile_loader(crop), split))
     return DataSet(NAME, samples, CREDIT, LICENCE, exclusive=True)
 
 
 def _find_metadata(path: Path) -> Source | None:
     for file in (path / METADATA, path / NAME / METADATA):
         if file.is_file():
-            return Source(str(file), file)
+            return Source.at(file)
     for file in (path, *path.glob(f"*{NAME}*")):
         if file.is_file() and is_archive(file.name):
             with unpacking(file), closing(Archive(file)) as archive:
                 for member in archive:
                     if posixpath.basename(member.name) == METADATA:
-                        return Source(str(file / member.name), file, member.name)
+                        return Source.at(file, member.name)
     return None
 
 
 def _beside(metadata: Source, image: str) -> Source:
     if metadata.member is None:
-        return Source(str(metadata.path.parent / image), metadata.path.parent / image)
+        return Source.at(metadata.path.parent / image)
     member = posixpath.join(posixpath.dirname(metadata.member), image)
-    return Source(str(metadata.path / member), metadata.path, member)
+    return Source.at(metadata.path, member)

@@ -7,7 +7,7 @@ from pathlib import Path
 from plml.classify.bundle import class_name_fault
 from plml.errors import PlmlError
 from plml.io.tables import NO, YES, Table, read_table
-from plml.records import Array
+from plml.records import Array, Source
 from plml.train.readers.common import SPLITS, DataSet, module_in_name, no_modules_warning, tile_loader
 from plml.train.samples import Sample
 
@@ -40,7 +40,7 @@ def read_label_table(path: Path) -> DataSet:
             raise table.error(row, f"{image} is also on line {table.lines[earlier]}, with other labels")
         module = modules[row] or f"{title}/{module_in_name(image) or image}"
         without_module += not modules[row]
-        load = tile_loader(path.parent / image)
+        load = tile_loader(Source.at(path.parent / image))
         samples.append(Sample(image, sources[row] or title, module, labels, load, splits[row]))
     warnings = no_modules_warning(without_module, len(samples), "add a `module` column")
     unused = [name for name in table.columns if name not in columns and not NOT_A_CLASS.fullmatch(name)]

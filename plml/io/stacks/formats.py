@@ -1,20 +1,18 @@
-"""Frame stacks, read one frame at a time so that their length does not matter.
-
-TIFF, NumPy, FITS, headerless raw, video and folders of numbered frames all open as a `Stack`.
-"""
+"""Open TIFF, NumPy, FITS, headerless raw, video or a folder of numbered frames as a `Stack`."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import PurePosixPath
 
 from plml.errors import PlmlError
-from plml.io import stacks_arrays, stacks_folder, stacks_tiff, stacks_video, tiff
 from plml.io.sources import local_path, open_source
-from plml.io.stacks_base import Stack, decoding
+from plml.io.stacks import arrays, folder, tiff, video
+from plml.io.stacks.base import Stack, decoding
+from plml.io.tiff import SIGNATURES as TIFF_SIGNATURES
 from plml.records import Source
 
 RAW_SUFFIXES = (".raw", ".bin", ".dat")
-SUFFIXES = (".npy", ".npz", ".fits", ".fit", ".fts", *RAW_SUFFIXES, *stacks_video.SUFFIXES)  # besides TIFF
+SUFFIXES = (".npy", ".npz", ".fits", ".fit", ".fts", *RAW_SUFFIXES, *video.SUFFIXES)  # besides TIFF
 
 
 @contextmanager
@@ -36,19 +34,19 @@ def _open(
 ) -> Stack | None:
     name = source.name
     if source.member is None and source.path.is_dir():
-        return stacks_folder.open_folder(source.path, name)
+        return folder.open_folder(source.path, name)
     file = resources.enter_context(open_source(source))
     head = file.read(16)
     file.seek(0)
     suffix = PurePosixPath(source.member or source.path.name).suffix.lower()
-    if head.startswith(tiff.SIGNATURES):
-        return stacks_tiff.open_tiff(file, name)
-    if head.startswith(stacks_arrays.MARKS) or suffix == ".npz":
-        return stacks_arrays.open_array(file, name)
-    if stacks_video.is_video(head, suffix):
-        return stacks_video.open_video(resources.enter_context(local_path(source)), name, resources)
+    if head.startswith(TIFF_SIGNATURES):
+        return tiff.open_tiff(file, name)
+    if head.startswith(arrays.MARKS) or suffix == ".npz":
+        return arrays.open_array(file, name)
+    if video.is_video(head, suffix):
+        return video.open_video(resources.enter_context(local_path(source)), name, resources)
     if suffix in RAW_SUFFIXES and frame_size:
-        return stacks_arrays.open_raw(file, name, frame_size, raw_type)
+        return arrays.open_raw(file, name, frame_size, raw_type)
     if suffix in RAW_SUFFIXES and not head.startswith(b"IIU\0"):  # Panasonic's camera RAW
         raise PlmlError("has no header; if it is a raw stack, pass --frame-size, such as 640x512", name)
     return None

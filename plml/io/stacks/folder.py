@@ -11,8 +11,8 @@ import numpy as np
 from plml.errors import PlmlError
 from plml.io.pictures import decode
 from plml.io.sources import open_source, read_bytes
-from plml.io.stacks_arrays import open_array
-from plml.io.stacks_base import Stack, decoding
+from plml.io.stacks.arrays import open_array
+from plml.io.stacks.base import Stack, decoding
 from plml.records import Array, Source
 
 _ARRAY_SUFFIXES = (".npy", ".fits", ".fit", ".fts")

@@ -13,8 +13,8 @@ import numpy as np
 import tifffile
 
 from plml.errors import PlmlError
-from plml.io.stacks_arrays import file_size, packed_frames
-from plml.io.stacks_base import Stack, cut_off
+from plml.io.stacks.arrays import file_size, packed_frames
+from plml.io.stacks.base import Stack, cut_off
 from plml.records import Picture
 
 EXTRACTED_VERSION = 1

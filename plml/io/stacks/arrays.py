@@ -11,7 +11,7 @@ import numpy as np
 
 from plml.errors import PlmlError, require
 from plml.io.limits import check_bytes
-from plml.io.stacks_base import Stack, cut_off
+from plml.io.stacks.base import Stack, cut_off
 from plml.records import Array
 
 _NPY_MARK, _FITS_MARK = MARKS = (b"\x93NUMPY", b"SIMPLE  =")

@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 
 from plml.errors import PlmlError
-from plml.io.stacks_base import Stack, cut_off
+from plml.io.stacks.base import Stack, cut_off
 from plml.records import Array
 
 _QUICKTIME_SUFFIXES = (".mp4", ".m4v", ".mov")  # HEIC and CR3 pictures begin as these do

@@ -1,0 +1,1 @@
+"""Frame stacks, read one frame at a time so that their length does not matter."""
