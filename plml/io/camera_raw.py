@@ -37,7 +37,11 @@ def decode_raw(data: bytes, name: str) -> Array:
     except PlmlError as error:
         raise PlmlError(error.cause, name) from error
     with rawpy.RawPy() as raw:
-        raw.open_buffer(io.BytesIO(data))
+        try:
+            raw.open_buffer(io.BytesIO(data))
+        except rawpy.LibRawFileUnsupportedError as error:
+            cause = "a RAW file that is cut off, or of a camera that LibRaw does not know; convert it to DNG"
+            raise PlmlError(cause, name) from error
         check_pixels(raw.sizes.raw_width, raw.sizes.raw_height, name)
         pixels = raw.postprocess(
             demosaic_algorithm=rawpy.DemosaicAlgorithm.LINEAR,  # the others assume a visible-light scene
