@@ -4,8 +4,9 @@ Each painter works on a cell whose busbars run left to right. It multiplies `lig
 luminescence that remains, and marks its masks. Lengths are in cell widths.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -14,12 +15,14 @@ from plml.records import Array
 
 PAINTABLE = ("crack", "isolated", "corrosion", "finger")
 _SUBPIXEL_BITS = 4
+_DARK = (0.65, 0.95)  # share of its light that a plainly isolated region loses
 
 
 @dataclass
 class _Canvas:
     rng: np.random.Generator
     busbars: Array  # their heights, from 0 to 1
+    lit: Array  # bool: where the sound cell shines
     light: Array
     masks: dict[str, Array]
     faintest: float | None  # the depth of a crack that just shows; None paints plain ones only
@@ -48,6 +51,7 @@ def paint_defects(
 ) -> tuple[Array, dict[str, Array]]:
     """The tile as float32 with one defect of each of `classes`, and a mask for each of `PAINTABLE`.
 
+    "dark_region" and "chip" are kinds of `isolated`; a "dim_region" still conducts, and is only a `crack`.
     With `faint`, cracks go down to the shortest and palest that show against the cell's own texture.
     """
     pixels = tile.astype(np.float32)
@@ -57,13 +61,13 @@ def paint_defects(
     canvas = _Canvas(
         rng,
         busbars_turned if turned else busbars,
+        (pixels.T if turned else pixels) > 0.65 * pixels.mean(),
         np.ones(shape, np.float32),
         {name: np.zeros(shape, bool) for name in PAINTABLE},
         _faintest_crack(pixels) if faint else None,
     )
-    painters = {"crack": _crack, "isolated": _isolated, "corrosion": _corrosion, "finger": _fingers}
     for name in classes:
-        painters[name](canvas)
+        _PAINTERS[name](canvas)
     if turned:
         return pixels * canvas.light.T, {name: mask.T for name, mask in canvas.masks.items()}
     return pixels * canvas.light, canvas.masks
@@ -139,10 +143,12 @@ def _small_crack(canvas: _Canvas, depth: float) -> None:
         )
 
 
-def _isolated(canvas: _Canvas) -> None:
-    """A crack cuts the fingers of a region off from their busbars."""
+def _isolated(canvas: _Canvas, loss: tuple[float, float] = (0.45, 0.95), marked: bool = True) -> None:
+    """A crack cuts the fingers of a region off from their busbars, which costs it `loss` of its light."""
     rng, busbars = canvas.rng, canvas.busbars
-    for _ in range(rng.choice([1, 1, 2, 3])):
+    for _ in range(
+        rng.choice([1, 1, 2, 3]) if marked else 1
+    ):  # two dim regions would overlap into a dark one
         width = rng.uniform(0.1, 0.9) if rng.random() < 0.75 else 3  # or a strip from side to side
         left = rng.choice([-width / 2, rng.random() * (1 - width)])
         x = np.linspace(left, left + width, 16)
@@ -162,9 +168,33 @@ def _isolated(canvas: _Canvas) -> None:
             outline = np.vstack([crack, [[x[-1], edge], [x[0], edge]]])
         region = canvas.blur(canvas.draw(outline, fill=True), rng.uniform(0.002, 0.007))
         streaks = rng.choice([0.02, 0.12]) * canvas.noise(40, 2)  # some fingers still conduct
-        canvas.light *= 1 - region * np.clip(rng.uniform(0.45, 0.95) + streaks, 0, 0.97)
-        canvas.masks["isolated"] |= region > 0.5
+        canvas.light *= 1 - region * np.clip(rng.uniform(*loss) + streaks, 0, 0.97)
+        canvas.masks["isolated"] |= marked & (region > 0.5)
         _crack_line(canvas, crack, rng.uniform(0.1, 0.4))
+
+
+def _chip(canvas: _Canvas) -> None:
+    """A small piece that is broken right off: a corner, a notch in an edge, or a sliver between cracks."""
+    rng, kind = canvas.rng, canvas.rng.random()
+    if kind < 0.45:
+        outline = np.array([[0, 0], [rng.uniform(0.13, 0.3), 0], [0, rng.uniform(0.13, 0.3)]])
+    elif kind < 0.8:
+        middle, width, depth = rng.uniform(0.1, 0.9), rng.uniform(0.04, 0.12), rng.uniform(0.06, 0.14)
+        across = middle + width * np.array([-1, *np.sort(rng.uniform(-1, 1, 2)), 1])
+        outline = np.column_stack([across, depth * np.array([0, 1, rng.uniform(0.5, 1), 0])])
+    else:
+        side = _path(rng, np.array([rng.uniform(0.1, 0.9), 0]), rng.uniform(0.6, 2.5), rng.uniform(0.25, 0.9))
+        outline = np.vstack([side, (side + np.linspace([rng.uniform(0.04, 0.1), 0], 0, len(side)))[::-1]])
+    outline = np.abs(rng.integers(2, size=2) - outline)[:, rng.permutation(2)]  # to any side and corner
+    region = canvas.blur(canvas.draw(outline, fill=True), rng.uniform(0.002, 0.007))
+    if np.mean((region > 0.5) & canvas.lit) < 0.005:  # it lies in a corner that is cut off already
+        _isolated(canvas, _DARK)
+        return
+    canvas.light *= 1 - region * rng.uniform(0.7, 0.95)
+    canvas.masks["isolated"] |= region > 0.5
+    canvas.masks["crack"] |= (region > 0.15) & (region < 0.85)
+    if rng.random() < 0.4:
+        _crack(canvas)
 
 
 def _corrosion(canvas: _Canvas) -> None:
@@ -197,3 +227,14 @@ def _fingers(canvas: _Canvas) -> None:
         streak /= max(float(streak.max()), 1e-6)
         canvas.light *= 1 - rng.uniform(0.12, 0.35) * streak
         canvas.masks["finger"] |= streak > 0.5
+
+
+_PAINTERS: dict[str, Callable[[_Canvas], None]] = {
+    "crack": _crack,
+    "isolated": _isolated,
+    "dark_region": partial(_isolated, loss=_DARK),
+    "dim_region": partial(_isolated, loss=(0.12, 0.4), marked=False),
+    "chip": _chip,
+    "corrosion": _corrosion,
+    "finger": _fingers,
+}

@@ -1,6 +1,6 @@
 """From a labelled sample to a training example: another cut, another cell design, painted defects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -21,6 +21,8 @@ CLEAR_MASK_SHARE = 0.001
 THIN_CLASSES = ("crack", "finger")
 THIN_MIN_PX = 60  # below this a hairline may be gone, so its label no longer holds
 MAX_PADDING_SHARE = 0.1
+# The published labels count a black piece as isolated, however small, and a grey one as a crack alone.
+ISOLATED_KINDS = {"dark_region": 0.42, "chip": 0.36, "dim_region": 0.22}
 UNMARKED_DEFECT = 0.1  # where masks show no fault, a person would seldom rate the cell as defective
 
 
@@ -141,8 +143,9 @@ def _paint(
     odds = {name: weight for name, weight in cfg.painted.items() if name in classes}
     if not odds:
         return
-    chosen = str(rng.choice(list(odds), p=np.array(list(odds.values())) / sum(odds.values())))
-    example.tile, painted = paint_defects(example.tile, rng, [chosen], faint)
+    chosen = _draw(odds, rng)
+    kind = _draw(ISOLATED_KINDS, rng) if chosen == "isolated" else chosen
+    example.tile, painted = paint_defects(example.tile, rng, [kind], faint)
     for name, mask in painted.items():
         if mask.any():
             example.labels.pop(name, None)
@@ -150,3 +153,7 @@ def _paint(
     if chosen not in NOT_DEFECTS:
         example.labels.pop("defect", None)
     _label_from_masks(example)
+
+
+def _draw(odds: Mapping[str, float], rng: np.random.Generator) -> str:
+    return str(rng.choice(list(odds), p=np.array(list(odds.values())) / sum(odds.values())))

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plml.simulate.cells import procedural_tiles
+from plml.simulate.cells import CellDesign, procedural_tiles
 from plml.simulate.defects import PAINTABLE, paint_defects
 
 
@@ -24,3 +24,15 @@ def test_faint_cracks_are_paler_on_a_smooth_cell_than_on_a_grainy_one():
             yield 1 - (paint_defects(tile, rng, ["crack"], faint=True)[0] / tile).min()
 
     assert 0.03 < min(depths(0.002)) < 0.1 < min(depths(0.05))
+
+
+def test_chips_are_not_hidden_in_a_cells_cut_corners():
+    tile = procedural_tiles(np.random.default_rng(0), 1, 1, 128, CellDesign(chamfer=0.2))[0, 0]
+    painted = (paint_defects(tile, np.random.default_rng(seed), ["chip"])[0] for seed in range(100))
+    assert np.mean([(tile - each).max() > 0.3 for each in painted]) > 0.95
+
+
+def test_a_region_that_still_conducts_is_a_crack_and_not_isolated():
+    _, masks = paint_defects(np.ones((96, 96)), np.random.default_rng(0), ["dim_region"])
+    assert masks["crack"].any()
+    assert not masks["isolated"].any()
