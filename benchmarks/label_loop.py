@@ -1,14 +1,14 @@
 """Crack F1 at a new site against the number of corrected cells, uncertain ones first or at random.
 
-python benchmarks/label_loop.py ESCDD_FOLDER [--lab CSIR] [--steps 20 40 80] [--base FOLDER]
+python benchmarks/label_loop.py ESCDD_FOLDER BASE [--lab CSIR] [--steps 25 50 100]
 
 One E-SCDD lab is the new site, and its published labels play the person. Each round inspects, exports to
 Label Studio's format, corrects, imports and trains again. The site's groups are cut in two: corrections come
 from one half and the other is scored, then the halves swap, so each cell is scored once by a model that
 never saw its group.
 
-The shipped network learnt from every lab, so it cannot be the start. The start is an SVM on designed features
-from the other labs, refitted each round; or `--base`, a network trained without the lab, which is fine-tuned.
+The shipped network learnt from every lab, so it cannot be the start. BASE is a network that was trained
+without this lab, as benchmarks/unseen_lab.py leaves one.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from plml.io.tables import read_table, write_csv
+from plml.io.tables import read_table
 from plml.pipeline.run import inspect_source
 from plml.pipeline.settings import Settings
 from plml.records import Source
@@ -40,7 +40,7 @@ from plml.train.samples import Sample
 from plml.train.split_file import SPLIT_FILE
 
 CLASS = "crack"  # the only class with enough positives in every lab
-CELLS, EARLIER = Path("cells"), "earlier.csv"
+CELLS = Path("cells")
 WHOLE_PICTURE = {"x": 0, "y": 0, "width": 100, "height": 100, "rectanglelabels": [CLASS]}
 
 
@@ -48,13 +48,9 @@ def file_of(cell: Sample) -> Path:
     return CELLS / cell.name
 
 
-def train(out: Path, corrections: Path | None, base: Path | None) -> Path:
-    tables = ",".join(str(table) for table in (EARLIER, corrections) if table)
-    model = ["model=svm", "model.features=designed", "model.flips=false"]
-    if base:
-        model, tables = ["model=finetune", f"model.base={base}"], str(corrections)
-    data = ["data=mix", f"data.path=[{tables}]", f"classes=[{CLASS}]"]
-    train_model(compose_config([*model, *data, f"out={out}", "mlflow.enabled=false"]))
+def fine_tune(base: Path, corrections: Path, out: Path) -> Path:
+    settings = ["model=finetune", f"model.base={base}", f"data.path={corrections}", f"classes=[{CLASS}]"]
+    train_model(compose_config([*settings, f"out={out}", "mlflow.enabled=false"]))
     return out
 
 
@@ -86,42 +82,48 @@ def judge(model: Path, cells: Sequence[Sample]) -> Outcomes:
 
 
 def rounds(
-    start: Path, cells: Sequence[Sample], folder: Path, uncertain: bool, steps: list[int], base: Path | None
+    base: Path, cells: Sequence[Sample], folder: Path, uncertain: bool, steps: list[int]
 ) -> list[Path]:
     """The model after each step. Without `uncertain`, the cells are corrected in the order given."""
     folder.mkdir()
-    models, left = [start], list(cells)
+    models, left = [base], list(cells)
     for total in steps:
         count = total - (len(cells) - len(left))
         done = correct(left if uncertain else left[:count], count, models[-1], folder)
         left = [cell for cell in left if cell.name not in done]
-        models.append(train(folder / f"model-{total}", folder / "labels" / "labels.csv", base))
+        models.append(fine_tune(base, folder / "labels" / "labels.csv", folder / f"model-{total}"))
     return models[1:]
 
 
-def run(site: list[Sample], steps: list[int], base: Path | None, seed: int) -> None:
+def run(site: list[Sample], steps: list[int], base: Path, seed: int) -> None:
     rng = np.random.default_rng(seed)
     first_half = set(rng.permutation(sorted({cell.module for cell in site}))[::2])
     site = [site[index] for index in rng.permutation(len(site))]
     halves = [[cell for cell in site if (cell.module in first_half) == side] for side in (True, False)]
-    start = base or train(Path("start"), None, None)
-    before = score(judge(start, site))
+    before = score(judge(base, site))
     outcomes: dict[tuple[int, bool], list[Outcomes]] = {}
     for fold, (unlabelled, held_out) in enumerate((halves, halves[::-1])):
         for uncertain in (True, False):
-            models = rounds(start, unlabelled, Path(f"fold{fold}-{uncertain}"), uncertain, steps, base)
+            models = rounds(base, unlabelled, Path(f"fold{fold}-{uncertain}"), uncertain, steps)
             for total, model in zip(steps, models, strict=True):
                 outcomes.setdefault((total, uncertain), []).append(judge(model, held_out))
 
-    def f1(scores: dict) -> str:
-        return show_interval(scores["classes"][CLASS]["f1"])
+    def figures(scores: dict) -> list[str]:
+        return [show_interval(scores["classes"][CLASS][measure]) for measure in ("f1", "average_precision")]
 
-    rows = [["Cells corrected", "Uncertain first", "At random"], ["0", f1(before), f1(before)]]
-    rows += [[str(n), *(f1(score(pool(outcomes[n, way]))) for way in (True, False))] for n in steps]
+    rows = [
+        ["Cells corrected", "F1, uncertain first", "AP", "F1, at random", "AP"],
+        ["0", *2 * figures(before)],
+    ]
+    for total in steps:
+        rows.append(
+            [
+                str(total),
+                *(text for way in (True, False) for text in figures(score(pool(outcomes[total, way])))),
+            ]
+        )
     positives = before["classes"][CLASS]["positives"]
-    print(
-        f"{CLASS} F1, 95% intervals: {len(site)} cells of {before['modules']} groups, {positives} positives"
-    )
+    print(f"{CLASS}, 95% intervals: {len(site)} cells of {before['modules']} groups, {positives} positives")
     print(markdown_table(rows))
 
 
@@ -130,9 +132,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("escdd", type=Path)
+    parser.add_argument("base", type=lambda text: Path(text).resolve(), help="a network's model folder")
     parser.add_argument("--lab", default="CSIR")
-    parser.add_argument("--steps", type=int, nargs="+", default=[20, 40, 80], help="cells corrected in all")
-    parser.add_argument("--base", type=lambda text: Path(text).resolve(), help="a network's model folder")
+    parser.add_argument("--steps", type=int, nargs="+", default=[25, 50, 100], help="cells corrected in all")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
 
@@ -140,19 +142,16 @@ def main() -> None:
     site = [cell for cell in cells if cell.source == f"escdd/{arguments.lab}"]
     if len(site) < 2.5 * max(arguments.steps):
         parser.error(f"lab {arguments.lab} has {len(site)} cells, too few for these steps")
-    if arguments.base:
-        seen = read_table(arguments.base / SPLIT_FILE, required=("image",)).text("image")
-        if {Path(name).name for name in seen} & {cell.name for cell in site}:
-            parser.error(f"{arguments.base} learnt from lab {arguments.lab}, so the site is not new to it")
+    seen = read_table(arguments.base / SPLIT_FILE, required=("image",)).text("image")
+    if {Path(name).name for name in seen} & {cell.name for cell in site}:
+        parser.error(f"{arguments.base} learnt from lab {arguments.lab}, so the site is not new to it")
 
     console.quiet = True
     started = time.monotonic()
     with TemporaryDirectory() as scratch, chdir(scratch):
         CELLS.mkdir()
-        for cell in cells:
+        for cell in site:
             save_tile(file_of(cell).with_suffix(""), cell.load().tile)
-        earlier = ((file_of(c).as_posix(), c.module, int(c.labels[CLASS])) for c in cells if c not in site)
-        write_csv(Path(EARLIER), ("image", "module", CLASS), earlier)
         run(site, sorted(set(arguments.steps)), arguments.base, arguments.seed)
     print(f"{time.monotonic() - started:.0f} s")
 

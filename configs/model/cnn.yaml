@@ -15,6 +15,7 @@ lr: 1.0e-3
 weight_decay: 0.05
 balance: 0.5                # 0 draws tiles evenly; 1 draws every class as often
 module_odds: 0.0            # 1 credits a `defect` of no named kind to its module, so that the make is not learnt
+freeze_norm: false          # keep the statistics of batch normalisation as they are
 average_epochs: 1.0         # span of the running average of the weights
 patience: 5                 # null: never stop early, and keep the last epoch
 device: auto

@@ -10,9 +10,9 @@ from plml.classify.bundle import ModelSpec
 from plml.classify.inference import sigmoid
 from plml.records import Array
 
-# Gaussian priors round "the logits are right as they are". Ten positives outweigh them.
-LOG_SCALE_SPREAD = 1.0
-OFFSET_SPREAD = 1.5
+# Gaussian priors round "the logits are right as they are". Wider ones let a dozen cells do harm.
+LOG_SCALE_SPREAD = 0.4
+OFFSET_SPREAD = 1.0
 THRESHOLD_PRIOR_POSITIVES = 20  # with this many positives a threshold moves halfway from 0.5
 THRESHOLDS = np.linspace(0.05, 0.95, 181)
 

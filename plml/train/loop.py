@@ -50,6 +50,7 @@ def run_epochs(
     `validate` returns metrics, of which `val_score` is to be high. `cfg` has `epochs`, `lr`,
     `weight_decay`, `average_epochs`, `device` and `patience`. With a patience, training stops after
     so many epochs without a better score and the best epoch is kept; with none, the last.
+    `freeze_norm` is optional.
     """
     device = pick_device(cfg.device)
     network.to(device, memory_format=torch.channels_last)
@@ -73,6 +74,9 @@ def run_epochs(
             break
         torch.manual_seed(torch.initial_seed() // 2**16 * 2**16 + epoch)  # so a resumed run draws the same
         network.train()
+        for layer in network.modules():
+            if isinstance(layer, nn.BatchNorm2d) and cfg.get("freeze_norm"):
+                layer.eval()
         total = 0.0
         title = f"Epoch {epoch + 1} of {cfg.epochs}"
         for step, batch in enumerate(progress(batches(epoch), title, steps), epoch * steps):

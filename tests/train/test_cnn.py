@@ -84,6 +84,20 @@ def test_fine_tuning_keeps_the_classes_it_shares_with_its_base():
     assert torch.equal(own.evidence.weight[1], whole.evidence.weight[model.spec.classes.index("isolated")])
 
 
+def test_fine_tuning_on_a_few_cells_learns_a_new_class_and_keeps_the_bases_statistics(tmp_path):
+    table = write_table(tmp_path, cell_rows(tmp_path, modules=6))
+    places = [f"data.path='{table}'", f"out='{tmp_path}/model'", f"checkpoints='{tmp_path}/work'"]
+    small = "model.preparation={height:48,width:48,normalise:mean}"
+    train_model(compose_config(["model=finetune", small, *places, "augment=light", "mlflow.enabled=false"]))
+    model = load_model(tmp_path / "model")
+    stain = model.predict([cell(seed, stain=seed % 2) for seed in range(20)]).logits[:, -1]
+    assert stain[1::2].min() > stain[::2].max()
+    tuned, base = (
+        load_tunable(m.folder, ["crack"], m.spec.preparation)[0] for m in (model, load_model("el-cnn"))
+    )
+    assert torch.allclose(tuned.backbone.model.bn1.running_var, base.backbone.model.bn1.running_var)
+
+
 @pytest.mark.parametrize(
     "name", ["mobilenetv3_small_050", "test_vit", "torchvision/resnet18", "torchvision/mobilenet_v3_small"]
 )
@@ -125,7 +139,7 @@ def test_a_borrowed_texture_brings_the_lenders_stain_and_not_its_busbars():
 def test_a_config_with_only_the_first_releases_keys_still_trains(tmp_path):
     cfg = compose_config([*TINY, "data.path=unused", "model.epochs=1"])
     with open_dict(cfg):
-        del cfg.model.optimiser, cfg.model.module_odds, cfg.model.min_tiles_per_epoch
+        del cfg.model.optimiser, cfg.model.module_odds, cfg.model.min_tiles_per_epoch, cfg.model.freeze_norm
         del cfg.augment.texture, cfg.augment.pristine
     samples = [
         Sample("", "", "", {"defect": i % 2}, lambda i=i: Frame(cell(i, crack=i % 2))) for i in range(8)
