@@ -1,6 +1,6 @@
 """PID on the real ELPV modules, on the same through other cameras, and on simulated modules.
 
-python benchmarks/pid.py [--model FOLDER] [--cameras 30] [--simulated 900]
+python benchmarks/pid.py [--model FOLDER] [--cameras 30] [--simulated 900] [--test]
 """
 
 import argparse
@@ -45,6 +45,12 @@ def real_modules(model: PidModel, cameras: int) -> None:
     print(f"{np.median(cpu_ms):.1f} ms of CPU a module")
 
 
+def held_out_modules(model: PidModel) -> None:
+    """ELPV's `test` modules have no public PID label, so only the calls are counted."""
+    p = np.array([pid_probabilities(module.tiles(), model=model)[1] for module in elpv_modules("test")])
+    print(f"test: flagged {share(list(p >= 0.5))}; p_pid {np.sort(p).round(3).tolist()}")
+
+
 def simulated_modules(model: PidModel, count: int) -> None:
     flagged: dict[str, list[bool]] = {case: [] for case in CASES}
     truth, calls = [], []
@@ -64,8 +70,12 @@ def main() -> None:
     parser.add_argument("--model", type=Path, help="a folder with pid.json, in place of the shipped one")
     parser.add_argument("--cameras", type=int, default=30, help="for each real module")
     parser.add_argument("--simulated", type=int, default=900, help="modules, made from ELPV val cells")
+    parser.add_argument("--test", action="store_true", help="only the test modules: once for each model")
     options = parser.parse_args()
     model = load_pid_model(options.model) if options.model else load_pid_model()
+    if options.test:
+        held_out_modules(model)
+        return
     real_modules(model, options.cameras)
     simulated_modules(model, options.simulated)
 

@@ -1,6 +1,6 @@
 """The plain network that the shipped cell model has to beat, trained on the same split:
 
-    PYTHONPATH=benchmarks plml train experiment=el-reference 'data.path=[ELPV,ESCDD]'
+    PYTHONPATH=benchmarks plml train --config-dir benchmarks experiment=el-reference 'data.path=[ELPV,ESCDD]'
 
 ResNet-18 up to its third stage, a 1×1 convolution and log-sum-exp pooling, from tile labels alone.
 """

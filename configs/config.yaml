@@ -18,6 +18,7 @@ split:
   val: 0.2     # share that stops training and sets calibration and thresholds, unless the data has a val split
   folds: null  # a number: also cross-validate in that many folds; source: leave each source out in turn
 
+thresholds: {}       # {defect: 0.7}: in place of those that the validation data gives
 min_px_per_cell: {}  # {crack: 60}: below this cell size `plml inspect` leaves the class empty
 
 card:

@@ -1,22 +1,16 @@
 # @package _global_
-# Last stage of the shipped cell model; training/el-cnn.sh runs all three.
-defaults:
-  - override /data: mix
-  - override /model: cnn
+# Last stage of the shipped cell model, with more makes of cell; training/el-cnn.sh runs all four.
+defaults: [el-long, _self_]
 name: el-cnn
-classes: [crack, isolated, corrosion, finger, defect]
 model:
-  base: ???  # the second stage's folder
-  preparation: {height: 192, width: 192}
-  epochs: 20
-  tiles_per_epoch: 3840
-  optimiser: muon
-  lr: 1.2e-3
-  module_odds: 1.0
-  average_epochs: 2.0
-  patience: null
-  int8: true
-min_px_per_cell: {crack: 50, isolated: 30, corrosion: 30, finger: 40, defect: 30}  # F1 is two thirds of its best
+  epochs: 1
+  tiles_per_epoch: 4800
+  lr: 4.0e-4
+  average_epochs: 0.3
+augment: {cell_design: 0.5}
+# Validation accuracy is level from 0.45 to 0.65, and sound cells of unfamiliar makes score up to 0.6.
+thresholds: {defect: 0.65}
+min_px_per_cell: {crack: 50, isolated: 30, corrosion: 30, finger: 40, defect: 30}  # F1 is still two thirds of its best
 card:
   summary: >-
     The shipped cell model: the first block of each of ResNet-18's first three stages (ImageNet weights from
@@ -26,6 +20,8 @@ card:
   limits:
     - It learnt from EL images of four labs. It has seen no real daylight image.
     - Real corrosion comes from about twenty cells of two labs, and a shattered cell can be taken for it.
-    - "`defect` alone, with no other class, is its weakest finding: it calls up to a fifth of the cells of sound modules of unfamiliar makes."
+    - On a lab that it has not seen, expect clearly less than these scores, above all for `finger`, `isolated` and `corrosion`.
+    - "`defect` alone, with no other class, is its weakest finding. Faint stains that a rater might count are mostly missed."
+    - A region that is grey rather than black is a `crack`, and mostly not `isolated`.
     - Sharp grain boundaries in multicrystalline cells can be taken for cracks.
     - A cell that gives almost no light is a `defect`, and its other classes are left empty.

@@ -13,4 +13,4 @@ model:
   average_epochs: 0.5
   patience: null
   int8: true
-augment: {texture: 0, pristine: 0}  # these come in with the last stage
+augment: {texture: 0, pristine: 0}  # these come in with the third stage

@@ -3,7 +3,7 @@
 defaults: [el-coarse, _self_]
 name: el-fine
 model:
-  base: ???  # the first stage's folder
+  base: ???  # the folder of the stage before
   preparation: {height: 192, width: 192}
   epochs: 9
   tiles_per_epoch: 4000

@@ -8,6 +8,7 @@ out: models/el-svm
 classes: [crack, isolated, corrosion, finger, defect]  # as el-cnn, so that both get the same split
 model:
   flips: false
+thresholds: {defect: 0.65}  # as el-cnn
 card:
   summary: >-
     A support vector machine for each class, on the embeddings of the shipped network el-cnn. It is

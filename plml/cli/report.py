@@ -40,7 +40,8 @@ def report(
     new_rules = {"rules": asdict(options.read_rules(rules))} if rules else {}
     site = read_site_table(survey) if survey else None
     with Store.open(results, write=in_place) as store:
-        thresholds = {"anomaly": DEFAULT_THRESHOLD} | store.run_info()["thresholds"]  # not every store has it
+        thresholds = dict(store.run_info()["thresholds"])
+        thresholds.setdefault("anomaly", DEFAULT_THRESHOLD)  # not every store has it
         if unknown := changes.keys() - thresholds.keys():
             known = ", ".join(thresholds)
             raise PlmlError(f"no class {min(unknown)!r} to set a threshold for; choose from {known}")

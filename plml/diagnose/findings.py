@@ -13,6 +13,7 @@ DEFAULT_THRESHOLD = 0.5
 # Interrupted fingers are a cosmetic fault of manufacture unless the model also sees a `defect`.
 NOT_DEFECTS = ("defect", "finger")
 NO_FINDING = "no fault found"
+NOT_JUDGED = "no fault found in the module as a whole; its cells could not be judged"
 
 
 def decide(module: ModuleResult, thresholds: Mapping[str, float], rules: Rules) -> ModuleResult:
@@ -53,7 +54,8 @@ def needs_review(
 def _action(cells: Mapping[str, Array], values: Mapping[str, Value], rules: Rules) -> tuple[str, str]:
     """The most urgent action that a rule asks for, and every finding, most urgent first."""
     total = cells["review"].size
-    counts = {name: int(np.nansum(cells[name])) for name in cells if f"p_{name}" in cells}
+    classes = [name for name in cells if f"p_{name}" in cells]
+    counts = {name: int(np.nansum(cells[name])) for name in classes}
     found: list[tuple[str, str]] = []
 
     def note(action: str, name: str, what: str) -> None:
@@ -83,5 +85,8 @@ def _action(cells: Mapping[str, Array], values: Mapping[str, Value], rules: Rule
         note("observe", name, f"with {name}")
     if not found:
         note("observe", "defect", "with a fault of no known class")
+    if not found:
+        judged = any(not np.isnan(cells[f"p_{name}"]).all() for name in classes if name != "pid")
+        return "none", NO_FINDING if judged else NOT_JUDGED
     found.sort(key=lambda finding: -ACTIONS.index(finding[0]))
-    return (found[0][0], "; ".join(text for _, text in found)) if found else ("none", NO_FINDING)
+    return found[0][0], "; ".join(text for _, text in found)

@@ -63,7 +63,7 @@ def compose_config(overrides: Sequence[str], config_dir: Path | None = None) -> 
     search = [f"hydra.searchpath=['file://{config_dir.resolve()}']"] if config_dir else []
     # Hydra wants a plus before a key that has no default and none before one that has; users need not know.
     overrides = [re.sub(r"^\+(?=experiment=)", "", override) for override in overrides]
-    overrides = [re.sub(r"^\+*(?=min_px_per_cell)", "++", override) for override in overrides]
+    overrides = [re.sub(r"^\+*(?=min_px_per_cell|thresholds)", "++", override) for override in overrides]
     try:
         with initialize_config_dir(str(CONFIGS), version_base="1.3"):
             cfg = compose("config", [*search, *overrides], return_hydra_config=True)

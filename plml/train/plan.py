@@ -59,6 +59,11 @@ def make_plan(cfg: DictConfig) -> Plan:
     for name, size in cfg.min_px_per_cell.items():
         if name not in classes or not isinstance(size, int | float):
             raise PlmlError(f"min_px_per_cell.{name} must be a number for one of {', '.join(classes)}")
+    for name, value in cfg.thresholds.items():
+        if name not in classes or task == "multiclass" or not isinstance(value, int | float) or value > 1:
+            raise PlmlError(
+                f"thresholds.{name} must be from 0 to 1, for a multilabel class: {', '.join(classes)}"
+            )
     if cfg.split.by == "cell":
         samples = [replace(sample, module=str(index), split=None) for index, sample in enumerate(samples)]
         warnings.append("split.by=cell puts cells of one module on both sides, so the scores are too high")

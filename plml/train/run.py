@@ -101,6 +101,7 @@ class _Run:
         model = Model(spec, weights)
         scored, logits = split.val, predict_logits(model, split.val)
         spec = calibrated(spec, logits, label_matrix(split.val, spec.classes))
+        spec = replace(spec, thresholds={**spec.thresholds, **self.cfg.thresholds})
         if split.held_out:
             scored, logits = split.held_out, predict_logits(model, split.held_out)
         outcomes = outcomes_of(logits, spec, scored)

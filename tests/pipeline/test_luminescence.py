@@ -56,6 +56,10 @@ def test_cracks_are_left_empty_at_20_pixels_a_cell():
     assert any("crack" in warning for warning in module.warnings)
 
 
+def test_cells_too_small_to_judge_are_not_reported_as_free_of_faults():
+    assert "could not be judged" in inspected(sound_tiles(), px_per_cell=20).values["reason"]
+
+
 def test_a_lone_cell_has_no_pid():
     (module,) = plml.inspect(sound_tiles(1, 1)[0, 0], plml.Settings(kind="cell")).modules
     assert module.values["p_pid"] is None

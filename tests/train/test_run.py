@@ -85,3 +85,10 @@ def test_a_model_on_another_s_embeddings_keeps_its_terms_and_knows_what_it_has_s
     assert "non-commercial" in spec.licence
     assert spec.min_px_per_cell == {"crack": 36}  # it has now learnt from cells of 48 pixels
     assert any("model.base learnt from 8" in limit for limit in spec.limits)
+
+
+def test_a_threshold_of_ones_own_is_stored_in_place_of_the_fitted_one(tmp_path):
+    table = write_table(tmp_path, cell_rows(tmp_path))
+    assert train_model(quick_config(table, "thresholds.crack=0.9")).spec.thresholds["crack"] == 0.9
+    with pytest.raises(PlmlError, match=r"thresholds\.crak"):
+        train_model(quick_config(table, "thresholds.crak=0.9"))
