@@ -25,7 +25,7 @@ NO = frozenset({"no", "n", "false", "f", "nein", "nei", "falsch", "non", "faux",
 
 _UNIT = re.compile(r"\[.*\]|\(.*\)|-?")  # loggers write a row of these under the header
 # Cyrillic, Greek and East Asian text read as Windows-1252 gives runs that no Western word has.
-_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{4}|\ufffd")
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{4}|\ufffd|ƒ.ƒ")  # ƒ begins each katakana in Shift JIS
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,9 @@ def read_site_table(path: Path) -> list[SiteRow]:
     """Read and check a survey table. Empty cells are left out of a row's values."""
     aliases = {other: column for column, others in _SPELLINGS.items() for other in others}
     table = read_table(path, required=("image",), aliases=aliases)
-    columns: dict[str, list] = {name: [text or None for text in table.text(name)] for name in _TEXTS}
+    columns: dict[str, list] = {
+        name: [unicodedata.normalize("NFC", text) or None for text in table.text(name)] for name in _TEXTS
+    }
     columns |= {name: _numbers(table, name) for name in _RANGES}
     modules = columns.pop("module")
     if not set(columns) & set(table.columns):

@@ -71,3 +71,14 @@ def test_weak_sunlight_is_a_warning_on_thermal_modules_only(tmp_path):
     modules, _ = joined(tmp_path, images, "image,irradiance\nel.png,0\nir.png,450\n")
     assert modules["el.png", 1].warnings == ()
     assert "450 W/m² is under 600" in modules["ir.png", 1].warnings[0]
+
+
+def test_a_site_is_one_site_however_its_accents_are_coded(tmp_path):
+    (tmp_path / "s.csv").write_text("image,site\na.png,Orl\u00e9ans\nb.png,Orle\u0301ans\n", encoding="utf-8")
+    assert {row.values["site"] for row in read_site_table(tmp_path / "s.csv")} == {"Orl\u00e9ans"}
+
+
+def test_japanese_in_its_windows_code_page_is_refused_and_not_garbled(tmp_path):
+    (tmp_path / "s.csv").write_text("image,site\na.png,アイス\n", encoding="cp932")
+    with pytest.raises(PlmlError, match="code page"):
+        read_site_table(tmp_path / "s.csv")
