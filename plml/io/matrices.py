@@ -21,9 +21,8 @@ def read_matrix(data: bytes, name: str) -> Array:
     best: tuple[int, Iterable[Row]] = (0, ())
     for sheet in read_sheets(data, name):
         head = sheet.head()
-        if (count := sum(_is_numeric(cells) for _, cells in head)) > best[
-            0
-        ]:  # the right delimiter gives most
+        count = sum(_is_numeric(cells) for _, cells in head)
+        if count > best[0]:  # the right delimiter gives most
             best = (count, chain(head, sheet.rows))
     if not best[0]:
         raise PlmlError("no rows of numbers found; save the values alone as CSV", name)

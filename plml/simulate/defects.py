@@ -146,9 +146,8 @@ def _small_crack(canvas: _Canvas, depth: float) -> None:
 def _isolated(canvas: _Canvas, loss: tuple[float, float] = (0.45, 0.95), marked: bool = True) -> None:
     """A crack cuts the fingers of a region off from their busbars, which costs it `loss` of its light."""
     rng, busbars = canvas.rng, canvas.busbars
-    for _ in range(
-        rng.choice([1, 1, 2, 3]) if marked else 1
-    ):  # two dim regions would overlap into a dark one
+    regions = rng.choice([1, 1, 2, 3]) if marked else 1  # two dim regions would overlap into a dark one
+    for _ in range(regions):
         width = rng.uniform(0.1, 0.9) if rng.random() < 0.75 else 3  # or a strip from side to side
         left = rng.choice([-width / 2, rng.random() * (1 - width)])
         x = np.linspace(left, left + width, 16)

@@ -66,6 +66,14 @@ def test_what_is_transparent_is_black():
     assert np.array_equal(pixels, GREY & alpha)
 
 
+def test_camera_raw_is_linear_and_not_its_preview():
+    pytest.importorskip("rawpy")
+    steps = np.kron([[500, 1000, 2000, 8000]], np.ones((64, 32))).astype(np.uint16)
+    pixels = read_picture(as_dng(steps), "a.jpg").pixels
+    assert pixels.shape == steps.shape
+    assert pixels[32, 16::32] / pixels[32, 16] == pytest.approx([1, 2, 4, 16], rel=0.01)
+
+
 def test_camera_raw_without_its_library_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "rawpy", None)
     with pytest.raises(PlmlError, match=r"a\.dng: camera RAW.*\[formats\]"):
