@@ -16,11 +16,11 @@ import numpy as np
 from plml.classify.inference import load_model, sigmoid
 from plml.classify.maps import defect_masks, line_length
 from plml.classify.prepare import prepare_tiles, resize
-from plml.diagnose.findings import needs_review
-from plml.diagnose.rules import Rules
-from plml.train.evaluate import Evaluation, evaluate_model
-from plml.train.metrics import Outcomes
-from plml.train.outcomes import outcomes_of
+from plml.luminescence.rules import needs_review
+from plml.rules import Rules
+from plml.train.evaluation.evaluate import Evaluation, evaluate_model
+from plml.train.evaluation.metrics import Outcomes
+from plml.train.evaluation.outcomes import outcomes_of
 
 SIZES = (15, 20, 30, 40, 50, 60, 80, 100, 130, 160, 224)
 
@@ -79,7 +79,7 @@ def int8(run: Evaluation, model: str) -> None:
     """F1 of the ONNX weights beside that of the float network they came from."""
     import torch
 
-    from plml.train.cnn import load_tunable
+    from plml.train.models.cnn import load_tunable
 
     network = load_tunable(load_model(model).folder, run.spec.classes, run.spec.preparation)[0].eval()
     tiles = prepare_tiles([sample.load().tile for sample in run.samples], run.spec.preparation)

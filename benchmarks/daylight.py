@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from plml.daylight.methods import extract
+from plml.daylight.options import Recipe
+from plml.daylight.source import extract_source
 from plml.errors import PlmlError
-from plml.extract.methods import extract
-from plml.extract.recipe import Recipe
-from plml.pipeline.daylight import extract_source
-from plml.pipeline.settings import DaylightOptions
 from plml.records import Array, Source
+from plml.settings import DaylightOptions
 from plml.simulate.elpv import elpv_module
 from plml.simulate.stacks import Recording, SimulatedStack, write_stack
 

@@ -23,9 +23,9 @@ from plml.errors import PlmlError
 from plml.geometry.find import find_modules
 from plml.geometry.warp import frame_corners, mosaic
 from plml.io.pictures import read_picture
-from plml.pipeline.luminescence import inspect_picture
-from plml.pipeline.settings import Settings
+from plml.luminescence.measure import inspect_picture
 from plml.records import Array, Grid, Picture
+from plml.settings import Settings
 from plml.simulate.elpv import elpv_modules
 from plml.simulate.scenes import Scene, random_scene, slanted_photograph
 from plml.simulate.score import corner_errors, grid_fault

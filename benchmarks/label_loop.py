@@ -22,22 +22,22 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from plml.io.tables import read_table
-from plml.pipeline.run import inspect_source
-from plml.pipeline.settings import Settings
+from plml.pipeline import inspect_source
 from plml.records import Source
 from plml.report.labels.corrections import import_labels
 from plml.report.labels.export import export_labels
+from plml.settings import Settings
 from plml.survey.run import run_survey
 from plml.survey.store import Store
 from plml.survey.tiles import save_tile
-from plml.train.card import markdown_table, show_interval
 from plml.train.config import compose_config
-from plml.train.metrics import Outcomes, pool, score
+from plml.train.data.readers.escdd import read_escdd
+from plml.train.data.samples import Sample
+from plml.train.data.split_file import SPLIT_FILE
+from plml.train.evaluation.metrics import Outcomes, pool, score
+from plml.train.export.card import markdown_table, show_interval
 from plml.train.progress import console
-from plml.train.readers.escdd import read_escdd
 from plml.train.run import train_model
-from plml.train.samples import Sample
-from plml.train.split_file import SPLIT_FILE
 
 CLASS = "crack"  # the only class with enough positives in every lab
 CELLS = Path("cells")

@@ -13,7 +13,7 @@ from scipy.stats import binomtest
 from plml.classify.pid import PidModel, load_pid_model, pid_probabilities
 from plml.simulate.elpv import PID_MODULES, elpv_modules
 from plml.simulate.pid import TILE_PX, cut_in_half, rephotograph
-from plml.train.pid import CASES, examples
+from plml.train.models.pid import CASES, examples
 
 UNSEEN_SEED = 1000  # training and its validation use 0 and 1
 

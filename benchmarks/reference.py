@@ -16,12 +16,12 @@ from torch import Tensor, nn
 
 from plml.classify.bundle import WEIGHTS_FILE
 from plml.classify.prepare import Preparation
-from plml.train.augment import augment
-from plml.train.backbones import build_backbone
-from plml.train.loop import Batch, Log, run_epochs
-from plml.train.losses import known_loss
-from plml.train.samples import Sample
-from plml.train.torch_export import export_onnx
+from plml.train.augment.examples import augment
+from plml.train.data.samples import Sample
+from plml.train.export.torch_export import export_onnx
+from plml.train.models.backbones import build_backbone
+from plml.train.models.loop import Batch, Log, run_epochs
+from plml.train.models.losses import known_loss
 
 
 class Reference(nn.Module):

@@ -21,13 +21,13 @@ from measure import COLS, ORIGINALS, ROWS, run_inspect, write_photographs
 
 from plml.classify.inference import load_model
 from plml.geometry.warp import cut_tiles
-from plml.pipeline.locate import locate
-from plml.pipeline.luminescence import inspect_picture
-from plml.pipeline.models import cell_model_folder
-from plml.pipeline.run import read_source
-from plml.pipeline.settings import Settings
+from plml.luminescence.locate import locate
+from plml.luminescence.measure import inspect_picture
+from plml.model_choice import cell_model_folder
+from plml.pipeline import read_source
 from plml.records import Source
 from plml.report.page import write_report
+from plml.settings import Settings
 from plml.survey.packing import pack
 from plml.survey.pools import usable_cores
 from plml.survey.store import Store

@@ -18,15 +18,15 @@ import numpy as np
 from scipy.stats import binomtest
 from sklearn.metrics import f1_score
 
-from plml.diagnose.thermal_rules import SOUND_CLASS
 from plml.errors import PlmlError
-from plml.pipeline.run import inspect_source
-from plml.pipeline.settings import Settings
-from plml.pipeline.thermal import inspect_thermal
+from plml.pipeline import inspect_source
 from plml.records import Picture, Source
+from plml.settings import Settings
 from plml.simulate.thermal import FAULTS, random_thermal_scene
-from plml.train.readers.raptormaps import read_raptormaps
-from plml.train.samples import Sample
+from plml.thermal.measure import inspect_thermal
+from plml.thermal.rules import SOUND_CLASS
+from plml.train.data.readers.raptormaps import read_raptormaps
+from plml.train.data.samples import Sample
 
 FRAMES = ("aerial_100.jpg", "aerial_250.jpg", "aerial_400.jpg", "dji_rjpeg_rows.jpg", "flir_aerial.jpg")
 SPEED_CROPS = 4000

@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 
 from plml.io.csv_output import write_csv
 from plml.io.tables import read_table
-from plml.train.card import markdown_table, score_rows, score_summary
 from plml.train.config import compose_config
-from plml.train.evaluate import evaluate_model
+from plml.train.evaluation.evaluate import evaluate_model
+from plml.train.export.card import markdown_table, score_rows, score_summary
 from plml.train.run import train_model
 
 RECIPE = (

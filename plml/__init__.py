@@ -12,9 +12,9 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "errors": ("PlmlError",),
     "records": ("Grid", "ImageResult", "ModuleResult", "Picture"),
-    "pipeline.settings": ("Settings", "DaylightOptions", "ThermalOptions"),
-    "diagnose.rules": ("Rules",),
-    "pipeline.api": ("inspect", "read"),
+    "settings": ("Settings", "DaylightOptions", "ThermalOptions"),
+    "rules": ("Rules",),
+    "pipeline": ("inspect", "read"),
     "geometry.outline": ("median_filter", "threshold", "convex_hull", "fit_corners"),
     "geometry.find": ("find_modules",),
     "geometry.warp": ("warp_quad", "cut_tiles"),

@@ -6,8 +6,8 @@ from pathlib import Path
 from rich.progress import track
 
 from plml.geometry.lattice import WEIGHTS_FILE
+from plml.train.data.readers.escdd import read_escdd
 from plml.train.grid import FIRST_SEED, cases, fit_weights, labelled, save_weights
-from plml.train.readers.escdd import read_escdd
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("escdd", type=Path)

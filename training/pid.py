@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from plml.train.pid import train_pid
+from plml.train.models.pid import train_pid
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "models" / "pid")

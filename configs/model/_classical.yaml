@@ -1,5 +1,5 @@
 # What the SVM, the forest and the MLP share.
-fit: plml.train.classical.fit_classical
+fit: plml.train.models.classical.fit_classical
 features: embeddings  # from the network in `base`; or designed (lines, edges, brightness); or pixels
 base: el-cnn          # for embeddings: a model folder or shipped name, whose licence carries over
 preparation: {height: 160, width: 160, normalise: mean}  # embeddings use that of the base

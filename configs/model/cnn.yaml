@@ -1,6 +1,6 @@
 # A fully convolutional network on a pretrained backbone.
 family: cnn
-fit: plml.train.cnn.fit_cnn
+fit: plml.train.models.cnn.fit_cnn
 preparation: {height: 224, width: 224, normalise: mean}
 backbone: resnet18.a1_in1k  # a timm name, or torchvision/NAME
 pretrained: true

@@ -1,7 +1,7 @@
 # A small residual network for thermal crops of whole modules, in portrait, one class each.
 family: thermal
 task: multiclass
-fit: plml.train.thermal.fit_thermal
+fit: plml.train.models.thermal.fit_thermal
 preparation: {height: 40, width: 24, normalise: fixed}
 widths: [16, 32, 64, 96]  # 17 million multiply-adds a crop
 dropout: 0.1

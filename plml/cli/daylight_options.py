@@ -9,7 +9,7 @@ import typer
 from plml.errors import PlmlError
 
 if TYPE_CHECKING:
-    from plml.pipeline.settings import DaylightOptions
+    from plml.settings import DaylightOptions
 
 _FRAME_RANGE = (r"(\d+)[-:](\d+)", "the first and last frame, such as 100-400")
 _NUMBER_LISTS = {
@@ -67,7 +67,7 @@ LowCurrent = Annotated[
 
 def daylight_options(**flags: Any) -> "DaylightOptions":
     """DaylightOptions from the flags' values, passed by the names of its fields."""
-    from plml.pipeline.settings import DaylightOptions
+    from plml.settings import DaylightOptions
 
     for name, (pattern, meaning) in _NUMBER_LISTS.items():
         if (text := flags.get(name)) is not None:

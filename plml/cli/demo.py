@@ -13,7 +13,7 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the images and the
 
 def demo(out: Out = Path("plml-demo")) -> None:
     """Simulate EL photographs, a daylight stack and a thermal frame, and inspect them."""
-    from plml.pipeline.settings import Settings
+    from plml.settings import Settings
     from plml.simulate import elpv
     from plml.simulate.demo import write_demo_images
 

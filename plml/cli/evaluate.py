@@ -31,9 +31,9 @@ def evaluate(
     out: Out = None,
 ) -> None:
     """Score a model on labelled cells, class by class, with 95% intervals."""
-    from plml.pipeline.models import CELL_MODEL
-    from plml.train.card import markdown_table, score_rows, score_summary
-    from plml.train.evaluate import evaluate_model, write_scores
+    from plml.model_choice import CELL_MODEL
+    from plml.train.evaluation.evaluate import evaluate_model, write_scores
+    from plml.train.export.card import markdown_table, score_rows, score_summary
     from plml.train.progress import warn
 
     if out:
@@ -44,7 +44,7 @@ def evaluate(
     print(f"{evaluation.spec.name}: {score_summary(evaluation.scores)}")
     print(markdown_table(score_rows(evaluation.scores)))
     if out:
-        from plml.train.evaluation_page import write_page
+        from plml.train.evaluation.page import write_page
 
         out.mkdir(parents=True, exist_ok=True)
         write_scores(evaluation, out)

@@ -36,8 +36,8 @@ def extract(
     align: flags.Align = True,
 ) -> None:
     """Turn a stack of daylight frames into one luminescence image."""
+    from plml.daylight.source import extract_source, window_pictures
     from plml.io.stacks.tiff import write_extracted
-    from plml.pipeline.daylight import extract_source, window_pictures
     from plml.records import Source
 
     options = flags.daylight_options(

@@ -13,7 +13,7 @@ from plml.cli.status import INTERRUPTED, SOME_INPUTS_FAILED
 from plml.survey.limits import TIMEOUT_S
 
 if TYPE_CHECKING:
-    from plml.pipeline.settings import Settings
+    from plml.settings import Settings
     from plml.survey.tables import Counts
 
 
@@ -78,7 +78,7 @@ def inspect(
     Exit status: 0, all inspected; 1, finished, with files in errors.csv; 2, wrong call.
     """
     flags = locals() | {"dark_frame": dark}
-    from plml.pipeline.settings import DaylightOptions, ThermalOptions
+    from plml.settings import DaylightOptions, ThermalOptions
 
     settings = options.build_settings(
         *(modality, kind, grid, corners, lens, dark, flat),
@@ -117,7 +117,7 @@ def run_inspection(
 
     start = time.monotonic()
     if track:
-        from plml.train.tracking import connected
+        from plml.train.tracking.runs import connected
 
         with connected():  # a missing MLflow shows now, not after the run
             pass
@@ -145,7 +145,7 @@ def _fields(group: Any, flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _track(out: Path, info: dict[str, Any]) -> None:
-    from plml.train.tracking import log_inspection
+    from plml.train.tracking.runs import log_inspection
 
     params = {key: info["settings"][key] for key in ("modality", "kind", "grid")}
     params |= {"out": out.absolute(), "plml": info["versions"]["plml"], "model_hash": info["model_hash"]}

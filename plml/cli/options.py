@@ -11,8 +11,8 @@ import typer
 from plml.errors import PlmlError
 
 if TYPE_CHECKING:
-    from plml.diagnose.rules import Rules
-    from plml.pipeline.settings import Settings
+    from plml.rules import Rules
+    from plml.settings import Settings
 
 MAX_GRID_SIDE = 200  # above the strips of a shingled module
 
@@ -95,8 +95,8 @@ def build_settings(
     from plml.io.corners import parse_corners, read_corners
     from plml.io.pictures import read_pixels
     from plml.io.stacks.formats import open_stack
-    from plml.pipeline.settings import Settings
     from plml.records import Source
+    from plml.settings import Settings
 
     if lens:
         read_calibration(lens)
@@ -120,7 +120,7 @@ def resolve_model_folder(model: str) -> str:
     from plml.classify.inference import load_model
 
     if model.startswith("models:"):
-        from plml.train.registry import resolve_model
+        from plml.train.tracking.registry import resolve_model
 
         model = str(resolve_model(model))
     return str(load_model(model, threads=1).folder)
@@ -154,8 +154,8 @@ def read_rules(path: Path | None) -> "Rules":
     """The default rules, with the changes in a TOML file."""
     import tomllib
 
-    from plml.diagnose.rules import Rules
     from plml.io.sheets import decode_text
+    from plml.rules import Rules
 
     if path is None:
         return Rules()

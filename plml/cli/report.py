@@ -26,7 +26,7 @@ def report(
     Nothing is classified again, and the images are not needed.
     """
     from plml.cli import summary
-    from plml.diagnose.findings import DEFAULT_THRESHOLD
+    from plml.luminescence.rules import DEFAULT_THRESHOLD
     from plml.report.page import write_report
     from plml.survey.site import join_site, read_site_table
     from plml.survey.store import STORE_FILE, Store

@@ -9,10 +9,10 @@ from itertools import islice
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from plml.diagnose.thermal_rules import common_cause_note
 from plml.survey.run import Plan
 from plml.survey.store import Store
 from plml.survey.tables import Counts
+from plml.thermal.rules import common_cause_note
 
 SHOWN_LINES = 5  # of errors or notes; the files have the rest
 LOG_INTERVAL_S = 30  # between lines of progress where the output is no terminal

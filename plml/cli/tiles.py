@@ -33,7 +33,7 @@ def tiles(
     from rich.progress import track
 
     from plml.cli.summary import show_lines
-    from plml.pipeline.settings import DaylightOptions
+    from plml.settings import DaylightOptions
     from plml.survey.discover import discover
     from plml.survey.provenance import named_files
     from plml.survey.tiles import ERRORS_FILE, LABELS_FILE, STEP_FOLDER, TILE_FOLDER, write_tiles

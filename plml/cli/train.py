@@ -35,8 +35,8 @@ def train(
     require("hydra", "train", "plml train")
     from omegaconf import OmegaConf
 
-    from plml.train.card import comparison_rows, markdown_table, score_rows, score_summary
     from plml.train.config import compose_runs
+    from plml.train.export.card import comparison_rows, markdown_table, score_rows, score_summary
 
     configs = compose_runs(overrides or [], multirun, config_dir)
     if show:

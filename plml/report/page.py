@@ -9,7 +9,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from plml.diagnose.rules import Rules
 from plml.records import ACTIONS
 from plml.report.details import describe
 from plml.report.legend import label, marks_for
@@ -19,6 +18,7 @@ from plml.report.plant import plant_view, write_plant_files
 from plml.report.summary import Summary, findings_of
 from plml.report.templating import environment
 from plml.report.wording import rules_in_words
+from plml.rules import Rules
 from plml.survey.store import Store
 
 REPORT_FILE = "report.html"

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plml.diagnose.thermal_rules import SOUND_CLASS, common_cause_note
 from plml.records import Array, ModuleResult
 from plml.report.legend import class_flags
+from plml.thermal.rules import SOUND_CLASS, common_cause_note
 
 MAX_SITES = 3  # named in the title
 MAX_LAYOUTS = 3  # the commonest grids get a picture of where their defects lie

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from plml.diagnose.rules import Rules
-from plml.diagnose.thermal_rules import ThermalRules
 from plml.records import ACTIONS
+from plml.rules import Rules
+from plml.thermal.rules import ThermalRules
 
 
 def rules_in_words(rules: Rules, modalities: Iterable[str]) -> dict[str, str]:

@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 import tifffile
 
-from plml.diagnose.crack_modes import THERMAL_VOLTAGE_V
 from plml.geometry.warp import frame_corners, homography, mosaic
+from plml.luminescence.crack_modes import THERMAL_VOLTAGE_V
 from plml.records import Array
 from plml.simulate.cells import smooth_noise
 

@@ -16,11 +16,11 @@ from plml.errors import PlmlError
 from plml.io.archives import Archive, Member, is_archive, unpacking
 from plml.io.sources import read_head
 from plml.io.stacks.folder import is_frame_folder
-from plml.pipeline.thermal import is_heating_series
 from plml.records import Source
 from plml.survey.filelists import is_file_list, read_file_list
 from plml.survey.sidecars import is_hidden, is_input
 from plml.survey.store import Input, decode_input, encode_input
+from plml.thermal.measure import is_heating_series
 
 
 def discover(

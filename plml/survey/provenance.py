@@ -15,9 +15,9 @@ import onnxruntime
 
 import plml
 from plml.classify.bundle import SPEC_FILE
+from plml.model_choice import cell_model_folder, thermal_model_folder, thresholds_for
 from plml.paths import MODELS
-from plml.pipeline.models import cell_model_folder, thermal_model_folder, thresholds_for
-from plml.pipeline.settings import Settings
+from plml.settings import Settings
 from plml.survey.discover import digest, stamp_path
 from plml.survey.store import FORMAT_VERSION
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from plml.errors import PlmlError
 from plml.io.corners import EVERY_IMAGE
-from plml.pipeline.run import inspect_source
-from plml.pipeline.settings import Settings, given_corners
+from plml.pipeline import inspect_source
+from plml.settings import Settings, given_corners
 from plml.survey.discover import digest, discover
 from plml.survey.limits import TIMEOUT_S
 from plml.survey.packing import Outcome

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from plml.diagnose.thermal_rules import irradiance_warning
 from plml.errors import PlmlError
 from plml.io.tables import Table, read_table
 from plml.records import ImageResult, ModuleResult, Value
+from plml.thermal.rules import irradiance_warning
 
 if TYPE_CHECKING:
     from plml.survey.store import Store

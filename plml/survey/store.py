@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from plml.diagnose.findings import decide
-from plml.diagnose.rules import Rules
 from plml.errors import PlmlError
+from plml.pipeline import decide
 from plml.records import ImageResult, Source
+from plml.rules import Rules
 from plml.survey import packing
 from plml.survey.packing import Outcome
 from plml.survey.site import SiteEntry, attach

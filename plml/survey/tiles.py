@@ -14,10 +14,10 @@ from plml.geometry.steps import chain_pictures
 from plml.geometry.warp import cut_tiles
 from plml.io.csv_output import write_csv
 from plml.io.tables import read_table
-from plml.pipeline.locate import locate
-from plml.pipeline.run import read_source
-from plml.pipeline.settings import Settings
+from plml.luminescence.locate import locate
+from plml.pipeline import read_source
 from plml.records import Array, Source
+from plml.settings import Settings
 from plml.survey.discover import digest
 from plml.survey.packing import reason_for
 from plml.survey.store import STORE_FILE

@@ -15,8 +15,8 @@ from typing import IO, Any
 import cv2
 
 from plml.errors import PlmlError
-from plml.pipeline.settings import Settings
 from plml.records import ImageResult, Source
+from plml.settings import Settings
 from plml.survey.packing import Outcome, pack, reason_for
 
 IDLE_EXIT_S = 600  # on a cluster, nothing else ends a worker whose client was killed

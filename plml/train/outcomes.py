@@ -1,50 +1,5 @@
-"""Run a model over labelled samples."""
+"""The name that MLflow models import: each holds a copy of tracking/pyfunc.py, so this path stays."""
 
-from collections.abc import Sequence
+from plml.train.evaluation.outcomes import decide_tiles
 
-import numpy as np
-
-from plml.classify.bundle import ModelSpec
-from plml.classify.inference import Model, calibrate
-from plml.diagnose.findings import DEFAULT_THRESHOLD, NOT_DEFECTS
-from plml.errors import PlmlError
-from plml.records import Array
-from plml.train.labels import label_matrix
-from plml.train.metrics import Outcomes
-from plml.train.progress import progress
-from plml.train.samples import Sample
-
-CHUNK = 64  # tiles in memory at a time
-
-
-def predict_logits(model: Model, samples: Sequence[Sample]) -> Array:
-    """Raw logits, (samples, classes)."""
-    starts = progress(range(0, len(samples), CHUNK), "Scoring")
-    chunks = ([sample.load().tile for sample in samples[start : start + CHUNK]] for start in starts)
-    logits = np.concatenate([model.predict(tiles).logits for tiles in chunks])
-    if not np.isfinite(logits).all():
-        raise PlmlError(
-            "the model's scores are not numbers; train it again with a lower model.lr", model.weights
-        )
-    return logits.astype(np.float64)
-
-
-def decide_tiles(logits: Array, spec: ModelSpec) -> tuple[Array, Array]:
-    """Probabilities and calls as `plml inspect` gives them: any named fault is also a `defect`."""
-    probabilities = calibrate(logits, spec)
-    if spec.task == "multiclass":
-        return probabilities, probabilities.argmax(axis=1)[:, None] == np.arange(len(spec.classes))
-    called = probabilities >= [spec.thresholds.get(name, DEFAULT_THRESHOLD) for name in spec.classes]
-    if "defect" in spec.classes:
-        faults = [name == "defect" or name not in NOT_DEFECTS for name in spec.classes]
-        defect = spec.classes.index("defect")
-        probabilities[:, defect] = probabilities[:, faults].max(axis=1)
-        threshold = spec.thresholds.get("defect", DEFAULT_THRESHOLD)
-        called[:, defect] = called[:, faults].any(axis=1) | (probabilities[:, defect] >= threshold)
-    return probabilities, called
-
-
-def outcomes_of(logits: Array, spec: ModelSpec, samples: Sequence[Sample]) -> Outcomes:
-    modules = np.array([sample.module for sample in samples])
-    labels = label_matrix(samples, spec.classes)
-    return Outcomes(spec.classes, spec.task == "multiclass", modules, labels, *decide_tiles(logits, spec))
+__all__ = ["decide_tiles"]

@@ -10,13 +10,13 @@ from omegaconf import DictConfig, OmegaConf
 
 from plml.classify.bundle import model_folder
 from plml.errors import PlmlError
-from plml.train import checks
-from plml.train.data import all_samples, in_memory, read_data
+from plml.train.data import checks
+from plml.train.data.datasets import all_samples, in_memory, read_data
+from plml.train.data.readers.common import DataSet
+from plml.train.data.samples import Sample
+from plml.train.data.split_file import read_split
+from plml.train.data.splits import Split, cross_validation_splits, train_val_split
 from plml.train.progress import progress
-from plml.train.readers.common import DataSet
-from plml.train.samples import Sample
-from plml.train.split_file import read_split
-from plml.train.splits import Split, cross_validation_splits, train_val_split
 
 
 @dataclass(frozen=True)

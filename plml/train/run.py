@@ -18,20 +18,25 @@ from plml.classify.bundle import CARD_FILE, ModelSpec
 from plml.classify.inference import Model
 from plml.errors import PlmlError
 from plml.io.tables import column_name
-from plml.train.calibrate import calibrated
 from plml.train.config import as_dict, flatten
-from plml.train.evaluate import Evaluation, write_scores
-from plml.train.folder import check_out, untrained_spec, write_folder
-from plml.train.labels import label_matrix, with_implied_defect
-from plml.train.metrics import MEASURES, pool, score
-from plml.train.outcomes import outcomes_of, predict_logits
+from plml.train.data.labels import label_matrix, with_implied_defect
+from plml.train.data.splits import Split
+from plml.train.evaluation.calibrate import calibrated
+from plml.train.evaluation.evaluate import Evaluation, write_scores
+from plml.train.evaluation.metrics import MEASURES, pool, score
+from plml.train.evaluation.outcomes import outcomes_of, predict_logits
+from plml.train.export.folder import check_out, untrained_spec, write_folder
 from plml.train.plan import Plan, make_plan
 from plml.train.progress import console, warn
-from plml.train.registry import log_model
-from plml.train.splits import Split
-from plml.train.tracking import Tracker, tracked_run
+from plml.train.tracking.registry import log_model
+from plml.train.tracking.runs import Tracker, tracked_run
 
 CHECKPOINTS = Path("outputs", "checkpoints")
+# Users' own configs name the fit functions by where plml 0.1.0 had them.
+MOVED_FITS = {
+    f"plml.train.{family}.fit_{family}": f"plml.train.models.{family}.fit_{family}"
+    for family in ("classical", "cnn", "thermal")
+}
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,7 @@ class _Run:
         return scores
 
     def _log_model(self, out: Path, validation: Evaluation) -> str:
-        from plml.train.evaluation_page import write_page  # matplotlib takes a second to import
+        from plml.train.evaluation.page import write_page  # matplotlib takes a second to import
 
         mlflow = self.tracker.mlflow
         with TemporaryDirectory() as scratch:
@@ -134,7 +139,7 @@ class _Run:
 
 def _fit_function(cfg: DictConfig) -> Callable[..., Path]:
     try:
-        return get_method(cfg.model.fit)
+        return get_method(MOVED_FITS.get(cfg.model.fit, cfg.model.fit))
     except (ImportError, ValueError) as error:
         cause = f"model.fit: {error.__cause__ or error}; is plml's [train] extra installed?"
         raise PlmlError(cause) from error

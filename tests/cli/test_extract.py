@@ -4,7 +4,7 @@ import tifffile
 from typer.testing import CliRunner
 
 from plml.cli.main import app
-from tests.extract.recordings import likeness, record
+from tests.daylight.recordings import likeness, record
 
 
 @pytest.fixture

@@ -59,7 +59,7 @@ def test_every_file_gets_a_result_or_a_reason(folder, scene):
 def test_given_corners_are_used_and_the_run_is_tracked(scene, monkeypatch):
     logged = []
     pytest.importorskip("mlflow")
-    monkeypatch.setattr("plml.train.tracking.log_inspection", lambda *entry: logged.append(entry))
+    monkeypatch.setattr("plml.train.tracking.runs.log_inspection", lambda *entry: logged.append(entry))
     corners = ",".join(map(str, scene.grids[0].corners.ravel()))
     Path("corners.csv").write_text(
         f"image,x0,y0,x1,y1,x2,y2,x3,y3\nrow 1/a.png,{corners}\ntypo.png,{corners}"

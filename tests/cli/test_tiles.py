@@ -10,7 +10,7 @@ from plml.cli.main import app
 from plml.geometry.warp import mosaic
 from plml.io.pictures import read_picture
 from plml.simulate.cells import procedural_tiles
-from plml.train.readers.table import read_label_table
+from plml.train.data.readers.table import read_label_table
 
 CELLS = procedural_tiles(np.random.default_rng(0), 2, 3, 60)
 CORNERS = "-0.5,-0.5,179.5,-0.5,179.5,119.5,-0.5,119.5"

@@ -13,7 +13,7 @@ from plml.io.stacks.folder import is_frame_folder
 from plml.io.stacks.formats import open_stack
 from plml.records import Source
 from plml.simulate.cells import procedural_tiles
-from tests.extract.recordings import record
+from tests.daylight.recordings import record
 
 FRAMES = np.random.default_rng(0).integers(0, 2**14, (12, 32, 48), np.uint16)
 

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from plml.geometry.warp import even_grid, frame_corners
-from plml.pipeline.settings import Settings
 from plml.records import Chart, Grid, ImageResult, ModuleResult, Series
 from plml.report.page import write_report
+from plml.settings import Settings
 from plml.survey.packing import pack
 from plml.survey.run import plan_survey
 from plml.survey.site import join_site, read_site_table

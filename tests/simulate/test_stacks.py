@@ -3,7 +3,7 @@ import pytest
 import tifffile
 
 from plml.simulate.stacks import ISC_A, write_stack
-from tests.extract.recordings import record
+from tests.daylight.recordings import record
 
 
 def test_luminescence_falls_linearly_with_the_current_drawn():

@@ -12,8 +12,8 @@ import numpy as np
 from plml.errors import PlmlError
 from plml.geometry.warp import even_grid, frame_corners
 from plml.io.sources import read_bytes
-from plml.pipeline.settings import Settings
 from plml.records import Chart, ImageResult, ModuleResult, Series
+from plml.settings import Settings
 from plml.survey.packing import pack
 from plml.survey.run import inspect_pending, plan_survey
 from plml.survey.store import Store

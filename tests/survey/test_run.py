@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 from plml.errors import PlmlError
-from plml.pipeline.models import CELL_MODEL
-from plml.pipeline.settings import Settings
+from plml.model_choice import CELL_MODEL
 from plml.records import ImageResult
+from plml.settings import Settings
 from plml.survey.run import inspect_pending, plan_survey
 from plml.survey.store import Store
 from tests.survey.builders import fill, made_up_module, survey, tables, wait_for, waiting_pids, write_files

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from plml.train.config import compose_config
-from plml.train.samples import Frame, Sample
+from plml.train.data.samples import Frame, Sample
 
 QUICK = ["model.features=designed", "model.preparation.height=32", "model.preparation.width=32"]
 

@@ -10,7 +10,7 @@ import pytest
 from plml.classify.bundle import load_spec, model_folder, save_spec
 from plml.classify.inference import load_model
 from plml.errors import PlmlError
-from plml.train.evaluate import evaluate_model
+from plml.train.evaluation.evaluate import evaluate_model
 from plml.train.run import train_model
 from tests.train.labelled import QUICK, cell, cell_rows, quick_config, save, write_table
 

@@ -9,8 +9,6 @@ from urllib.parse import unquote
 import numpy as np
 
 from plml.classify.bundle import class_name_fault
-from plml.diagnose.findings import NOT_DEFECTS
-from plml.diagnose.thermal_rules import SOUND_CLASS
 from plml.errors import PlmlError
 from plml.io.csv_output import write_csv
 from plml.io.tables import column_name, read_table
@@ -18,8 +16,10 @@ from plml.records import Array, Value
 from plml.report.labels.files import read_corrections
 from plml.report.labels.sheets import Box, Correction, cells_under
 from plml.report.labels.subjects import KEY, Subject, TileCutter, subjects_of
+from plml.schema import NOT_DEFECTS
 from plml.survey.store import Store
 from plml.survey.tiles import LABELS_FILE, PLACE_COLUMNS, TILE_FOLDER, save_tile
+from plml.thermal.rules import SOUND_CLASS
 
 THERMAL_LABELS_FILE = "thermal_labels.csv"
 MODEL, PERSON = "model", "person"

@@ -10,17 +10,17 @@ from typing import Any
 import cv2
 import numpy as np
 
-from plml.diagnose.thermal_rules import SOUND_CLASS
 from plml.errors import PlmlError
 from plml.geometry.warp import cut_tiles, mosaic
-from plml.pipeline.locate import corrected
-from plml.pipeline.run import read_source
-from plml.pipeline.settings import Settings
+from plml.luminescence.locate import corrected
+from plml.pipeline import read_source
 from plml.records import Array, ModuleResult
 from plml.report.legend import class_flags
+from plml.settings import Settings
 from plml.survey.discover import digest
 from plml.survey.packing import VIEW
 from plml.survey.store import Store
+from plml.thermal.rules import SOUND_CLASS
 
 # Tools keep a picture's file name and little else, so it ends in three hashes: of the module's place in
 # the run, of its picture, and of the model's labels at the time of export.

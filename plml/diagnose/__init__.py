@@ -1,1 +1,0 @@
-"""Physics and rules: from measurements to findings and actions."""

@@ -1,1 +1,0 @@
-"""One image in, one result out. No file is written here."""

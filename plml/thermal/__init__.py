@@ -1,0 +1,1 @@
+"""Thermal images: locate, measure, heating, and the rules for what is found."""

@@ -1,0 +1,106 @@
+"""A thermal image, or a heating series, to its modules with their classes and actions."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from plml.errors import PlmlError
+from plml.io.sources import read_bytes
+from plml.io.thermal import MATRIX_SUFFIXES, read_thermal
+from plml.records import ImageResult, ModuleResult, Picture, Source
+from plml.settings import Settings, ThermalOptions
+from plml.thermal.heating import measure_heating
+from plml.thermal.modules import classify_crop, locate_thermal, measure_modules
+from plml.thermal.rules import decide_thermal, expected_delta_t, irradiance_warning
+
+_TIMED_NAME = re.compile(r"(.*?)(\d+(?:[.,]\d+)?)[ _]?(ms|s|sec|min)", re.IGNORECASE)
+_SECONDS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0}
+_NOTES = (".md", ".json", ".log", ".pdf", ".db", ".ini", ".txt", "")  # may lie beside the frames
+
+
+def inspect_thermal(picture: Picture, name: str, settings: Settings) -> ImageResult:
+    """Find, measure and classify the modules of one thermal image."""
+    options = settings.thermal
+    if options.unheated is not None:
+        frames = (_read_frame(options.unheated, options, picture), _check_frame(picture, name, picture))
+        return _decided(measure_heating(frames.__getitem__, None, name, settings), picture, name, settings)
+    grids = locate_thermal(picture.pixels, name, settings)
+    if settings.kind == "module" and not (picture.radiometric or options.injected_current):
+        modules = [classify_crop(picture, grid, settings) for grid in grids]
+    else:
+        modules = measure_modules(picture, grids, settings)
+    if options.irradiance is not None and not options.injected_current:
+        expected_k = expected_delta_t(options.irradiance, options.noct_c, options.efficiency)
+        modules = [
+            replace(module, values={**module.values, "expected_delta_t_k": expected_k}) for module in modules
+        ]
+        if warning := irradiance_warning(options.irradiance):
+            picture = replace(picture, warnings=(*picture.warnings, warning))
+    return _decided(modules, picture, name, settings)
+
+
+def is_heating_series(path: Path) -> bool:
+    """Whether a folder holds the frames of one heating run, named by their time: 0s.txt, 10s.txt, ..."""
+    frames = _timed_frames(path)
+    if not frames or frames[0][1].suffix.lower() in MATRIX_SUFFIXES:
+        return bool(frames)
+    try:  # luminescence pictures are named by their exposure in the same way
+        _read_frame(frames[0][1], ThermalOptions(), forced=False)
+    except PlmlError:
+        return False
+    return True
+
+
+def inspect_heating_series(source: Source, settings: Settings) -> ImageResult:
+    """Time-resolved thermography of the module in a folder of frames."""
+    times_s, paths = zip(*_timed_frames(source.path), strict=True)
+    try:
+        first = _read_frame(paths[0], settings.thermal)
+        modules = measure_heating(
+            lambda index: _read_frame(paths[index], settings.thermal, first), times_s, source.name, settings
+        )
+    except PlmlError as error:
+        if error.file is None or Path(error.file) not in paths:
+            raise
+        raise PlmlError(f"frame {Path(error.file).name}: {error.cause}", source.name) from error
+    return _decided(modules, first, source.name, settings)
+
+
+def _decided(modules: list[ModuleResult], picture: Picture, name: str, settings: Settings) -> ImageResult:
+    decided = tuple(
+        decide_thermal(
+            replace(module, warnings=(*picture.warnings, *module.grid.warnings, *module.warnings)),
+            settings.thresholds,
+            settings.rules.thermal,
+        )
+        for module in modules
+    )
+    return ImageResult(name, (picture.pixels.shape[0], picture.pixels.shape[1]), decided, dict(picture.meta))
+
+
+def _timed_frames(folder: Path) -> list[tuple[float, Path]]:
+    """A folder's frames by their time in seconds; empty if it holds anything but one such run and notes."""
+    frames, runs = {}, set()
+    for path in folder.glob("[!.]*"):
+        if match := _TIMED_NAME.fullmatch(path.stem):
+            frames[float(match[2].replace(",", ".")) * _SECONDS[match[3].lower()]] = path
+            runs.add((match[1], path.suffix.lower()))
+        elif path.is_dir() or path.suffix.lower() not in _NOTES:
+            return []
+    return sorted(frames.items()) if len(frames) > 1 and len(runs) == 1 else []
+
+
+def _read_frame(
+    path: Path, options: ThermalOptions, like: Picture | None = None, forced: bool = True
+) -> Picture:
+    name = str(path)
+    return _check_frame(read_thermal(read_bytes(Source.at(path)), name, options, forced), name, like)
+
+
+def _check_frame(picture: Picture | None, name: str, like: Picture | None) -> Picture:
+    if picture is None or not picture.radiometric:
+        raise PlmlError("a rise needs temperatures, not a picture; export them from the camera", name)
+    if like is not None and picture.pixels.shape != like.pixels.shape:
+        sizes = [f"{frame.pixels.shape[1]}×{frame.pixels.shape[0]}" for frame in (picture, like)]
+        raise PlmlError(f"{sizes[0]} pixels where the other frame has {sizes[1]}; export them alike", name)
+    return picture

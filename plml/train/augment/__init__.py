@@ -1,0 +1,1 @@
+"""From a labelled sample to varied training examples."""

@@ -1,0 +1,1 @@
+"""Labelled samples: readers, checks and splits."""

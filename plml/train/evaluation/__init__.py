@@ -1,0 +1,1 @@
+"""Calibration, scores and the evaluation page."""

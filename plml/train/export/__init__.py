@@ -1,0 +1,1 @@
+"""A fitted model to ONNX, a card and a model folder."""
