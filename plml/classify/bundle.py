@@ -49,13 +49,24 @@ class ModelSpec:
 
 
 def model_folder(model: str | Path) -> Path:
-    """A folder as given, or that of a shipped model by its name."""
-    for folder in (Path(model), MODELS / model):
+    """A shipped model's folder if `model` is its bare name, wherever plml runs; else the folder as given."""
+    for folder in (MODELS / model, Path(model)) if _is_bare_name(model) else (Path(model), MODELS / model):
         if (folder / SPEC_FILE).is_file():
             return folder
     shipped = ", ".join(sorted(file.parent.name for file in MODELS.glob(f"*/{SPEC_FILE}")))
     way_out = f"name a folder that `plml train` wrote, or a shipped model ({shipped})"
     raise PlmlError(f"not a model folder: it has no {SPEC_FILE}; {way_out}", model)
+
+
+def name_clash_warning(model: str) -> str | None:
+    """The warning for a shipped model's name that a folder in the working directory has too, if one does."""
+    if (Path(model) / SPEC_FILE).is_file() and not model_folder(model).samefile(model):
+        return f"{model} means the shipped model; for the folder of that name here, write ./{model}"
+    return None
+
+
+def _is_bare_name(model: str | Path) -> bool:
+    return isinstance(model, str) and Path(model).name == model
 
 
 def folder_state(folder: Path) -> tuple[tuple[int, ...], ...]:

@@ -117,12 +117,15 @@ def build_settings(
 
 def resolve_model_folder(model: str) -> str:
     """Loads it once here, so that a damaged model is a wrong call and not an error for every file."""
+    from plml.classify.bundle import name_clash_warning
     from plml.classify.inference import load_model
 
     if model.startswith("models:"):
         from plml.train.tracking.registry import resolve_model
 
         model = str(resolve_model(model))
+    if warning := name_clash_warning(model):
+        typer.echo(f"Warning: {warning}", err=True)
     return str(load_model(model, threads=1).folder)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from plml.classify.bundle import model_folder
+from plml.classify.bundle import model_folder, name_clash_warning
 from plml.errors import PlmlError
 from plml.train.data import checks
 from plml.train.data.datasets import all_samples, in_memory, read_data
@@ -79,6 +79,7 @@ def make_plan(cfg: DictConfig) -> Plan:
         warnings += checks.check_split(split, classes)
         warnings += checks.duplicate_warnings(split, test, digests)
     if base:
+        warnings += filter(None, [name_clash_warning(str(cfg.model.base))])
         warnings += checks.base_overlap_warnings((final, *folds), digests, read_split(base))
     described = tuple(_describe(data_set, classes) for data_set in data_sets)
     return Plan(base, tuple(classes), task, final, folds, described, digests, warnings)

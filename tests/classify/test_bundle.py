@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 
 from plml.classify.bundle import load_spec, parse_spec, save_spec
 from plml.classify.inference import calibrate, load_model
+from plml.cli.options import resolve_model_folder
 from plml.errors import PlmlError
+from plml.paths import MODELS
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "model-v1"
 SPEC_BYTES = (FORMAT_1 / "model.json").read_bytes()
@@ -124,3 +126,14 @@ def test_a_spec_with_any_value_replaced_is_refused_or_usable(data):
 def test_a_spec_with_any_bytes_replaced_is_refused_or_usable(place, noise):
     with suppress(PlmlError):
         assert parse_spec(SPEC_BYTES[:place] + noise + SPEC_BYTES[place + 1 :], "model.json").classes
+
+
+def test_a_shipped_name_means_the_shipped_model_wherever_plml_runs(tmp_path, monkeypatch, capsys):
+    own = shutil.copytree(FORMAT_1, tmp_path / "el-cnn")
+    monkeypatch.chdir(tmp_path)
+    assert load_model("el-cnn").folder == MODELS / "el-cnn"
+    assert load_model("./el-cnn").folder == load_model(Path("el-cnn")).folder == own
+    assert resolve_model_folder("./el-cnn") == str(own)
+    assert not capsys.readouterr().err
+    assert resolve_model_folder("el-cnn") == str(MODELS / "el-cnn")
+    assert "write ./el-cnn" in capsys.readouterr().err
