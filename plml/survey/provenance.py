@@ -21,7 +21,15 @@ from plml.settings import Settings
 from plml.survey.discover import digest, stamp_path
 from plml.survey.store import FORMAT_VERSION
 
-_MEASURING_PACKAGES = ("io", "extract", "geometry", "classify", "diagnose", "pipeline")
+_MEASURING_CODE = (
+    "io/**/*.py",
+    "geometry/*.py",
+    "classify/*.py",
+    "daylight/*.py",
+    "luminescence/*.py",
+    "thermal/*.py",
+    "pipeline.py",
+)
 # Thresholds and rules apply when the store is read. Corners count in the stamp of their own image.
 _NOT_MEASURED = ("thresholds", "rules", "corners", "threads", "model")
 
@@ -46,7 +54,7 @@ def fingerprint(settings: Settings) -> str:
     """Changes with whatever could change a measurement: a setting, a file it names, a model, the code."""
     measured = {key: value for key, value in asdict(settings).items() if key not in _NOT_MEASURED}
     package = Path(plml.__file__).parent
-    code = _sha256(file for name in _MEASURING_PACKAGES for file in (package / name).rglob("*.py"))
+    code = _sha256(file for pattern in _MEASURING_CODE for file in package.glob(pattern))
     return digest((json.dumps(measured, sort_keys=True, default=_content), model_hash(settings), code))
 
 
