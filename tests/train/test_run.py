@@ -92,3 +92,9 @@ def test_a_threshold_of_ones_own_is_stored_in_place_of_the_fitted_one(tmp_path):
     assert train_model(quick_config(table, "thresholds.crack=0.9")).spec.thresholds["crack"] == 0.9
     with pytest.raises(PlmlError, match=r"thresholds\.crak"):
         train_model(quick_config(table, "thresholds.crak=0.9"))
+
+
+def test_a_config_with_the_first_release_s_fit_path_still_trains(tmp_path):
+    table = write_table(tmp_path, cell_rows(tmp_path))
+    cfg = quick_config(table, "model.fit=plml.train.classical.fit_classical", "classes=[stain]")
+    assert train_model(cfg).spec.classes == ("stain",)

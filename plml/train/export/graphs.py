@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import onnx
-from onnx import helper, numpy_helper
+from onnx import compose, helper, numpy_helper
 
 from plml.classify.prepare import Preparation
 from plml.records import Array
@@ -50,9 +50,18 @@ class Graph:
         names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
         results = [f"plml/{operator}_{len(graph.node)}_{index}" for index in range(outputs)]
         graph.node.append(helper.make_node(operator, names, results, **attributes))
-        if attributes.get("domain") and all(e.domain != TREES_OPSET[0] for e in self._model.opset_import):
-            self._model.opset_import.append(helper.make_opsetid(*TREES_OPSET))
         return results[0]
+
+    def include(self, model: onnx.ModelProto, tensor: str, output: str) -> str:
+        """Feed `tensor` to a model from skl2onnx, and give the name that its `output` has here."""
+        graph = self._model.graph
+        prefix = f"plml/model_{len(graph.node)}/"
+        part = compose.add_prefix_graph(model.graph, prefix)
+        graph.node.extend([helper.make_node("Identity", [tensor], [part.input[0].name]), *part.node])
+        graph.initializer.extend(part.initializer)
+        if all(opset.domain != TREES_OPSET[0] for opset in self._model.opset_import):
+            self._model.opset_import.append(helper.make_opsetid(*TREES_OPSET))
+        return prefix + output
 
     def constant(self, value: Array | float | Sequence[int], dtype: type | None = None) -> str:
         """Floats are stored as float32 and whole numbers as int64, unless `dtype` says otherwise."""

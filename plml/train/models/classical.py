@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import onnx
 from omegaconf import DictConfig
+from skl2onnx import to_onnx
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
@@ -20,7 +20,7 @@ from plml.errors import PlmlError
 from plml.records import Array
 from plml.train.data.labels import label_matrix
 from plml.train.data.samples import Sample
-from plml.train.export.graphs import TREES_OPSET, Graph
+from plml.train.export.graphs import OPSET, TREES_OPSET, Graph
 from plml.train.models.features import feature_graph
 from plml.train.progress import progress
 
@@ -83,7 +83,7 @@ def _extract(
 
 
 def _svm(graph: Graph, tensor: str, features: Array, targets: Targets, cfg: DictConfig) -> str:
-    """RBF kernels. The classes share one table of support vectors, stored in half precision."""
+    """RBF kernels. The classes share one float16 table of support vectors, which skl2onnx cannot do."""
     features = features.astype(np.float16).astype(np.float32)
     gamma = cfg.model.gamma / features.shape[1]
     coefficients, intercepts = np.zeros((len(features), len(targets))), np.zeros(len(targets))
@@ -111,38 +111,14 @@ def _forest(graph: Graph, tensor: str, features: Array, targets: Targets, cfg: D
             random_state=cfg.seed,
             n_jobs=-1,
         ).fit(features[rows], truth)
-        votes.append(graph.add("TreeEnsembleRegressor", tensor, **_tree_attributes(forest)))
+        opsets = dict([("", OPSET), TREES_OPSET])
+        trees = to_onnx(
+            forest, features[:1].astype(np.float32), options={"zipmap": False}, target_opset=opsets
+        )
+        votes.append(graph.add("Gather", graph.include(trees, tensor, "probabilities"), [1], axis=1))
     share = graph.add("Concat", *votes, axis=1)
     odds = graph.add("Div", graph.add("Add", share, VOTE_FLOOR), graph.add("Sub", 1 + VOTE_FLOOR, share))
     return graph.add("Log", odds)
-
-
-def _tree_attributes(forest: RandomForestClassifier) -> dict[str, Any]:
-    """ONNX's flat description of a forest whose output is the mean share of positive votes."""
-    trees = [estimator.tree_ for estimator in forest.estimators_]
-
-    def joined(part: Callable[..., Array]) -> Array:
-        return np.concatenate([part(tree) for tree in trees])
-
-    tree_ids = np.repeat(np.arange(len(trees)), [tree.node_count for tree in trees])
-    node_ids = joined(lambda tree: np.arange(tree.node_count))
-    leaf = joined(lambda tree: tree.children_left < 0)
-    return {
-        "domain": TREES_OPSET[0],
-        "n_targets": 1,
-        "aggregate_function": "AVERAGE",
-        "nodes_treeids": tree_ids.tolist(),
-        "nodes_nodeids": node_ids.tolist(),
-        "nodes_modes": np.where(leaf, "LEAF", "BRANCH_LEQ").tolist(),
-        "nodes_featureids": joined(lambda tree: tree.feature).clip(0).tolist(),
-        "nodes_values": joined(lambda tree: tree.threshold).tolist(),
-        "nodes_truenodeids": joined(lambda tree: tree.children_left).clip(0).tolist(),
-        "nodes_falsenodeids": joined(lambda tree: tree.children_right).clip(0).tolist(),
-        "target_treeids": tree_ids[leaf].tolist(),
-        "target_nodeids": node_ids[leaf].tolist(),
-        "target_ids": [0] * int(leaf.sum()),
-        "target_weights": joined(lambda tree: tree.value[:, 0, 1])[leaf].tolist(),
-    }
 
 
 def _mlp(graph: Graph, tensor: str, features: Array, targets: Targets, cfg: DictConfig) -> str:

@@ -25,13 +25,11 @@ from plml.train.export.torch_export import export_onnx, quantise
 from plml.train.models.backbones import build_backbone
 from plml.train.models.loop import Batch, Log, run_epochs
 from plml.train.models.losses import cell_loss, known_loss
-from plml.train.models.muon import Muon
 from plml.train.models.network import MAP_STRIDE, Deployed, MapNetwork
 
 TUNABLE_VERSION = 1
 NOVELTY_TILES = 1000
 INT8_TILES = 128
-OPTIMISERS = {"adamw": torch.optim.AdamW, "muon": Muon}
 
 
 def fit_cnn(
@@ -66,7 +64,7 @@ def fit_cnn(
     def validate(model: nn.Module) -> dict[str, float]:
         return _metrics(_outputs(model, val, preparation)[0], _targets(val, classes), classes)
 
-    optimiser = OPTIMISERS[cfg.model.get("optimiser", "adamw")]
+    optimiser = cfg.model.get("optimiser", "adamw")
     network = run_epochs(network, batches, steps, cell_loss, validate, cfg.model, workdir, log, optimiser)
     workdir.mkdir(parents=True, exist_ok=True)
     weights = {name: (t.half() if t.ndim > 1 else t).contiguous() for name, t in network.state_dict().items()}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import torch
 from omegaconf import DictConfig
+from timm.optim import Muon
 from torch import Tensor, nn
 
 from plml.train.progress import console, progress
@@ -33,6 +34,23 @@ def has_bfloat16(device: torch.device) -> bool:
     return device.type == "cpu" and any(getattr(torch.cpu, name, bool)() for name in checks)
 
 
+def build_optimiser(
+    name: str, parameters: Sequence[Tensor], cfg: DictConfig, device: torch.device
+) -> torch.optim.Optimizer:
+    """`adamw`, or `muon` for the convolutions, which learns more in a short run. One `cfg.lr` serves both."""
+    matrices = [p for p in parameters if p.ndim > 1]
+    vectors = {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0}
+    common = {"lr": cfg.lr, "weight_decay": cfg.weight_decay}
+    if name == "adamw":
+        return torch.optim.AdamW([{"params": matrices}, vectors], fused=device.type != "mps", **common)
+    groups = [
+        {"params": [p for p in matrices if p.ndim == 4], "use_muon": True, "nesterov": True},
+        {"params": [p for p in matrices if p.ndim != 4], "use_muon": False},
+        vectors,
+    ]
+    return Muon(groups, momentum=0.9, ns_steps=4, ns_coefficients="original", betas=(0.9, 0.999), **common)
+
+
 def run_epochs(
     network: nn.Module,
     batches: Callable[[int], Iterable[Batch]],
@@ -42,7 +60,7 @@ def run_epochs(
     cfg: DictConfig,
     workdir: Path,
     log: Log,
-    optimiser_type: type[torch.optim.AdamW] = torch.optim.AdamW,
+    optimiser_name: str = "adamw",
 ) -> nn.Module:
     """Train, and return the averaged network on the CPU.
 
@@ -56,11 +74,7 @@ def run_epochs(
     network.to(device, memory_format=torch.channels_last)
     average = copy.deepcopy(network).eval().requires_grad_(False)
     trained = [parameter for parameter in network.parameters() if parameter.requires_grad]
-    groups = [
-        {"params": [p for p in trained if p.ndim > 1], "weight_decay": cfg.weight_decay},
-        {"params": [p for p in trained if p.ndim <= 1], "weight_decay": 0.0},
-    ]
-    optimiser = optimiser_type(groups, lr=cfg.lr, fused=device.type != "mps")
+    optimiser = build_optimiser(optimiser_name, trained, cfg, device)
     parts = {"network": network, "average": average, "optimiser": optimiser}
     state = {"epoch": 0, "best_epoch": 0, "best_score": -math.inf, "best": average.state_dict()}
     checkpoint = workdir / "checkpoint.pt"

@@ -17,7 +17,6 @@ from plml.train.data.labels import label_matrix
 from plml.train.data.samples import Sample
 from plml.train.export.torch_export import export_onnx
 from plml.train.models.loop import Batch, Log, run_epochs
-from plml.train.models.muon import Muon
 from plml.train.models.thermal_network import FLIPS, FlipAveraged, ThermalNetwork
 
 MAX_SHIFT_PX = 2
@@ -68,7 +67,7 @@ def fit_thermal(
         return {"val_accuracy": accuracy, "val_macro_f1": macro_f1, "val_score": (accuracy + macro_f1) / 2}
 
     network: nn.Module = ThermalNetwork(len(classes), cfg.model.widths, cfg.model.dropout)
-    network = run_epochs(network, batches, steps, loss, validate, cfg.model, workdir, log, Muon)
+    network = run_epochs(network, batches, steps, loss, validate, cfg.model, workdir, log, "muon")
     return export_onnx(FlipAveraged(network), preparation, ["logits"], workdir / WEIGHTS_FILE)
 
 

@@ -54,8 +54,9 @@ def test_the_shipped_int8_model_scores_as_its_float_weights_do():
     assert np.abs(model.predict(tiles).logits - torch_logits(model, tiles)).mean() < 0.35
 
 
-def test_a_killed_run_ends_where_an_unbroken_one_does(tmp_path):
-    cfg = compose_config([*TINY, "data.path=unused", "model.epochs=3"])
+@pytest.mark.parametrize("optimiser", ["adamw", "muon"])
+def test_a_killed_run_ends_where_an_unbroken_one_does(tmp_path, optimiser):
+    cfg = compose_config([*TINY, "data.path=unused", "model.epochs=3", f"model.optimiser={optimiser}"])
     samples = [
         Sample("", "", "", {"crack": i % 2}, lambda i=i: Frame(cell(i, crack=i % 2))) for i in range(16)
     ]

@@ -8,7 +8,7 @@ from plml.classify.inference import Model  # noqa: E402
 from plml.classify.prepare import Preparation  # noqa: E402
 from plml.train.config import compose_config  # noqa: E402
 from plml.train.data.samples import Frame, Sample  # noqa: E402
-from plml.train.models.muon import orthogonalise  # noqa: E402
+from plml.train.models.loop import build_optimiser  # noqa: E402
 from plml.train.models.thermal import augment_crops, fit_thermal  # noqa: E402
 from plml.train.models.thermal_network import FLIPS  # noqa: E402
 
@@ -43,9 +43,13 @@ def test_augmentation_tells_truly_how_it_flipped_each_crop():
         assert max(abs(row - 6), abs(col - 4)) <= 2
 
 
-def test_an_orthogonalised_step_is_about_as_long_in_every_direction():
+def test_a_muon_step_is_about_as_long_in_every_direction():
     gradient = (
         torch.randn(16, 144, generator=torch.Generator().manual_seed(0)) * torch.logspace(0, -1, 16)[:, None]
     )
-    lengths = torch.linalg.svdvals(orthogonalise(gradient))
+    weight = torch.zeros(16, 16, 3, 3, requires_grad=True)
+    weight.grad = gradient.view(weight.shape)
+    cfg = compose_config(["model=thermal", "model.lr=1", "data.path=unused"]).model
+    build_optimiser("muon", [weight], cfg, torch.device("cpu")).step()
+    lengths = torch.linalg.svdvals(weight.detach().flatten(1)) / (0.2 * 144**0.5)  # AdamW's size of step
     assert 0.6 < lengths.min() <= lengths.max() < 1.3
