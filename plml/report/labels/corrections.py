@@ -13,8 +13,9 @@ from plml.errors import PlmlError
 from plml.io.csv_output import write_csv
 from plml.io.tables import column_name, read_table
 from plml.records import Array, Value
-from plml.report.labels.files import read_corrections
-from plml.report.labels.sheets import Box, Correction, cells_under
+from plml.report.labels.files import read_annotations
+from plml.report.labels.shapes import Shape
+from plml.report.labels.sheets import Annotation
 from plml.report.labels.subjects import KEY, Subject, TileCutter, subjects_of
 from plml.schema import NOT_DEFECTS
 from plml.survey.store import Store
@@ -43,13 +44,13 @@ class Imported:
 def import_labels(store: Store, path: Path, out: Path, checked_only: bool = False) -> Imported:
     """Add the modules of an export to the training table in `out`, in place of their earlier rows."""
     done = Imported()
-    matches = list(_match(store, read_corrections(path), done))
+    matches = list(_match(store, read_annotations(path), done))
     if not matches:
         raise PlmlError(f"{done.refused[0]}, nor does any other; name the run that was exported", path)
     # A class that a person brought in is absent from the other checked modules of the same kind.
     drawn: dict[bool, dict[str, None]] = defaultdict(dict)
     for subject, correction, _ in matches:
-        drawn[subject.thermal] |= dict.fromkeys(_class_name(box, subject) for box in correction.boxes or ())
+        drawn[subject.thermal] |= dict.fromkeys(_class_name(box, subject) for box in correction.shapes or ())
     cutter = TileCutter(store)
     rows: dict[str, list[Row]] = defaultdict(list)
     for subject, correction, same_labels in matches:
@@ -75,13 +76,13 @@ def import_labels(store: Store, path: Path, out: Path, checked_only: bool = Fals
 
 
 def _match(
-    store: Store, corrections: Iterable[Correction], done: Imported
-) -> Iterator[tuple[Subject, Correction, bool]]:
+    store: Store, corrections: Iterable[Annotation], done: Imported
+) -> Iterator[tuple[Subject, Annotation, bool]]:
     """Each correction with its module, and whether the model's labels are still those that were exported."""
-    wanted = {}
-    for correction in sorted(corrections, key=lambda one: one.submitted):  # a submitted copy wins
+    wanted = defaultdict(list)
+    for correction in corrections:
         if keys := list(KEY.finditer(correction.file)):
-            wanted[keys[-1]["place"], keys[-1]["picture"]] = (correction, keys[-1]["labels"])
+            wanted[keys[-1]["place"], keys[-1]["picture"]].append((correction, keys[-1]["labels"]))
         else:
             done.refused.append(
                 f"{_file_name(correction)} does not have a name that plml labels export gives"
@@ -89,7 +90,7 @@ def _match(
     places = {place for place, _ in wanted}
     for subject in subjects_of(store):
         if subject.place in places and (match := wanted.pop((subject.place, subject.picture_hash), None)):
-            correction, labels_hash = match
+            correction, labels_hash = max(reversed(match), key=lambda copy: _weight(subject, copy[0]))
             if labels_hash != subject.labels_hash:
                 done.notes.append(
                     f"{_file_name(correction)} comes from a run with another model or other thresholds, "
@@ -98,33 +99,40 @@ def _match(
             yield subject, correction, labels_hash == subject.labels_hash
     done.refused += [
         f"{_file_name(correction)} is from another run: it matches no module in {store.folder}"
-        for correction, _ in wanted.values()
+        for (correction, _), *_ in wanted.values()
     ]
 
 
-def _file_name(correction: Correction) -> str:
+def _weight(subject: Subject, annotation: Annotation) -> tuple[bool, str, bool]:
+    """Of several copies of a module, the latest submitted one counts, or else one that was changed."""
+    labels = _labels(subject, annotation, ())
+    changed = any(_differs(cells, subject.flags.get(name)).any() for name, cells in labels.items())
+    return annotation.submitted, annotation.time if annotation.submitted else "", changed
+
+
+def _file_name(correction: Annotation) -> str:
     return unquote(correction.file).replace("\\", "/").rpartition("/")[2]
 
 
-def _class_name(box: Box, subject: Subject) -> str:
+def _class_name(box: Shape, subject: Subject) -> str:
     name = box.name if box.name in subject.flags else column_name(box.name)
     if fault := class_name_fault(name):
         raise PlmlError(f"the label {fault}; rename it in the labelling tool")
     return name
 
 
-def _labels(subject: Subject, correction: Correction, drawn: Iterable[str]) -> dict[str, Array]:
+def _labels(subject: Subject, correction: Annotation, drawn: Iterable[str]) -> dict[str, Array]:
     """1 under a box and 0 elsewhere. What the model could not judge stays unknown unless it has a box."""
-    if correction.boxes is None:
+    if correction.shapes is None:
         return dict(subject.flags)
     labels = {name: 0 * flags for name, flags in subject.flags.items()}
-    for box in correction.boxes:
+    for box in correction.shapes:
         cells = labels.setdefault(_class_name(box, subject), np.zeros(subject.shape))
-        cells[cells_under(box, *subject.shape)] = 1
+        cells[box.cells(*subject.shape)] = 1
     if correction.submitted or any(_differs(labels[name], subject.flags.get(name)).any() for name in labels):
         labels |= {name: np.zeros(subject.shape) for name in drawn if name not in labels}
     if subject.thermal:
-        if correction.submitted or correction.boxes:
+        if correction.submitted or correction.shapes:
             labels = {name: np.nan_to_num(cells) for name, cells in labels.items()}
         labels.pop(SOUND_CLASS, None)
     elif "defect" in labels:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
-from plml.report.labels.sheets import Box, Correction, Sheet, rectangle, turned
+from plml.report.labels.shapes import Shape, Size, polygon, polyline, rectangle
+from plml.report.labels.sheets import Annotation, Sheet
 
 _EDGES = ("xtl", "ytl", "xbr", "ybr")
 
@@ -43,22 +44,20 @@ def _add_texts(parent: Element, **texts: str) -> None:
         SubElement(parent, tag).text = text
 
 
-def read(root: Element) -> Iterator[Correction]:
+def read(root: Element) -> Iterator[Annotation]:
     if root.find("track") is not None:
         raise ValueError("it has tracks; export the format CVAT for images")
     for image in root.iter("image"):
         size = (float(image.attrib["width"]), float(image.attrib["height"]))
-        yield Correction(image.attrib["name"], tuple(_box(shape, size) for shape in image))
+        yield Annotation(image.attrib["name"], tuple(_shape(shape, size) for shape in image))
 
 
-def _box(shape: Element, size: tuple[float, float]) -> Box:
+def _shape(shape: Element, size: Size) -> Shape:
     name = shape.attrib["label"]
     if shape.tag == "box":
-        left, top, right, bottom = (float(shape.attrib[edge]) for edge in _EDGES)
-        centre = ((left + right) / 2, (top + bottom) / 2)
-        corners = turned(rectangle(left, top, right, bottom), centre, float(shape.get("rotation", 0)))
-        return Box.around(name, corners, size)
+        edges = [float(shape.attrib[edge]) for edge in _EDGES]
+        return rectangle(name, edges, size, float(shape.get("rotation", 0)))
     if shape.tag in ("polygon", "polyline"):
         points = (list(map(float, point.split(","))) for point in shape.attrib["points"].split(";"))
-        return Box.around(name, points, size)
+        return (polygon if shape.tag == "polygon" else polyline)(name, points, size)
     raise ValueError(f"it has a {shape.tag} labelled {name}; draw rectangles, polygons or lines")

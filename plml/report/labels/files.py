@@ -11,18 +11,18 @@ from plml.errors import PlmlError
 from plml.io.limits import MAX_TABLE_BYTES, check_bytes
 from plml.io.sheets import decode_text
 from plml.report.labels import coco, cvat, label_studio
-from plml.report.labels.sheets import Correction
+from plml.report.labels.sheets import Annotation
 
 _SUFFIXES = (".json", ".xml")
 _FORMATS = "give Label Studio's JSON, CVAT for images 1.1, or COCO"
 
 
-def read_corrections(path: Path) -> list[Correction]:
+def read_annotations(path: Path) -> list[Annotation]:
     """Every module in an export."""
-    corrections = []
+    annotations = []
     for name, data in _documents(path):
         try:
-            corrections += _parse(decode_text(data, name)[0].lstrip())
+            annotations += _parse(decode_text(data, name)[0].lstrip())
         except (json.JSONDecodeError, ElementTree.ParseError, RecursionError) as error:
             raise PlmlError(f"neither whole JSON nor whole XML ({error}); {_FORMATS}", name) from error
         except KeyError as error:
@@ -31,12 +31,12 @@ def read_corrections(path: Path) -> list[Correction]:
             raise PlmlError(f"an entry has a value of the wrong kind ({error}); {_FORMATS}", name) from error
         except ValueError as error:
             raise PlmlError(f"cannot be imported: {error}", name) from error
-    if not corrections:
+    if not annotations:
         raise PlmlError(f"no annotated images found; {_FORMATS}", path)
-    return corrections
+    return annotations
 
 
-def _parse(text: str) -> list[Correction]:
+def _parse(text: str) -> list[Annotation]:
     """Nothing for the other files that lie in an export, such as a labelling config."""
     if text.startswith("<"):
         root = ElementTree.fromstring(text)

@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from plml.report.labels.sheets import IMAGE_FOLDER, Box, Correction, Sheet, rectangle, turned
+from plml.report.labels.shapes import Shape, polygon, rectangle
+from plml.report.labels.sheets import IMAGE_FOLDER, Annotation, Sheet
 
 LOCAL_FILES_URL = f"/data/local-files/?d={IMAGE_FOLDER}/"
 _MODEL_VERSION = "plml"
@@ -56,7 +57,7 @@ def _task(sheet: Sheet, url: str) -> dict[str, Any]:
     }
 
 
-def read(tasks: list[Any]) -> Iterator[Correction]:
+def read(tasks: list[Any]) -> Iterator[Annotation]:
     """The latest annotation of each task. A task without one, or that was skipped, keeps its prediction."""
     for task in tasks:
         if "data" not in task:
@@ -68,20 +69,26 @@ def read(tasks: list[Any]) -> Iterator[Correction]:
             for entry in task.get("predictions") or ()
             if isinstance(entry, dict) and entry.get("model_version") == _MODEL_VERSION  # else only its id
         ]
-        entries = sorted(submitted or predicted, key=lambda entry: entry.get("updated_at") or "")
-        boxes = tuple(box for region in entries[-1]["result"] for box in _boxes(region)) if entries else None
-        yield Correction(file, boxes, bool(submitted))
+        if not (entries := submitted or predicted):
+            yield Annotation(file, None)
+            continue
+        latest = max(reversed(entries), key=_time)
+        shapes = tuple(shape for region in latest["result"] for shape in _shapes(region))
+        yield Annotation(file, shapes, bool(submitted), _time(latest))
 
 
-def _boxes(region: Mapping[str, Any]) -> Iterator[Box]:
+def _time(entry: Mapping[str, Any]) -> str:
+    return str(entry.get("updated_at") or entry.get("created_at") or "")
+
+
+def _shapes(region: Mapping[str, Any]) -> Iterator[Shape]:
     kind, value = region["type"], region.get("value", {})
     if kind == "rectanglelabels":
         size = (region.get("original_width") or 1, region.get("original_height") or 1)
-        corners = rectangle(value["x"], value["y"], value["x"] + value["width"], value["y"] + value["height"])
-        pixels = np.array(corners, float) * size / 100
-        points = turned(pixels, pixels[0], value.get("rotation") or 0)
-        yield from (Box.around(name, points, size) for name in value[kind])
+        percent = (value["x"], value["y"], value["x"] + value["width"], value["y"] + value["height"])
+        edges = (np.array(percent, float) * (*size, *size) / 100).tolist()
+        yield from (rectangle(name, edges, size, value.get("rotation") or 0, pivot=0) for name in value[kind])
     elif kind == "polygonlabels":
-        yield from (Box.around(name, value["points"], (100, 100)) for name in value[kind])
+        yield from (polygon(name, value["points"], (100, 100)) for name in value[kind])
     elif kind.endswith("labels"):
         raise ValueError(f"it has {kind}; draw rectangles or polygons")

@@ -9,7 +9,7 @@ import pytest
 from plml.errors import PlmlError
 from plml.report.labels.corrections import import_labels
 from plml.report.labels.export import TOOLS, export_labels
-from plml.report.labels.files import read_corrections
+from plml.report.labels.files import read_annotations
 from tests.report.builders import (
     THRESHOLDS,
     cell_level,
@@ -180,9 +180,16 @@ def test_file_names_stay_text_in_xml_and_in_the_table(tmp_path):
 def test_a_file_that_is_no_export_is_refused_by_name(tmp_path, text, message):
     (tmp_path / "bad.json").write_text(text)
     with pytest.raises(PlmlError, match=f"bad.json: .*{message}"):
-        read_corrections(tmp_path / "bad.json")
+        read_annotations(tmp_path / "bad.json")
 
 
 def test_a_whole_folder_is_read_without_its_other_files(store, tmp_path):
     export_labels(store, "cvat", tmp_path / "out")
     assert imported(store, tmp_path / "out")[0].modules == 4
+
+
+def test_the_uncorrected_export_in_the_same_folder_does_not_undo_a_correction(store, tmp_path):
+    tree = ElementTree.parse(export_labels(store, "cvat", tmp_path / "out").path)
+    ElementTree.SubElement(tree.find("image"), "polyline", label="crack", points="130,130;220,230")
+    tree.write(tmp_path / "out/a_corrected.xml")
+    assert imported(store, tmp_path / "out")[1]["a_sound.png#1", 2, 2]["crack"] == "1"

@@ -2,6 +2,8 @@
 
 import json
 
+import cv2
+import numpy as np
 import pytest
 
 from plml.report.labels.corrections import import_labels
@@ -56,9 +58,42 @@ def test_datumaro_reads_an_export_and_its_corrections_come_back(store, tmp_path,
     dataset.put(items[0].wrap(annotations=[datumaro.Bbox(360, 0, 120, 120, label=crack)]))
     dataset.put(items[1].wrap(annotations=[]))
     dataset.export(str(tmp_path / "corrected"), dialect)
+    drawn, emptied = ("a_sound.png#1", "1", "4", "1"), ("b_cracked.png#1", "1", "2", "0")
+    expected = [drawn, emptied] if tool == "cvat" else [drawn]  # in COCO, no shapes prove nothing
+    assert set_by_a_person(store, tmp_path / "corrected", tmp_path / "labels") == expected
+
+
+@pytest.mark.parametrize("kind", ["turned box", "polygon", "mask"])
+def test_a_diagonal_in_datumaros_coco_means_its_own_cells(store, tmp_path, kind):
+    datumaro = pytest.importorskip("datumaro")
+    export_labels(store, "cvat", tmp_path / "out")
+    dataset = datumaro.Dataset.import_from(str(tmp_path / "out"), "cvat")
+    crack = dataset.categories()[datumaro.AnnotationType.label].find("crack")[0]
+    shape = {
+        "turned box": datumaro.Bbox(-60, 175, 480, 10, label=crack, attributes={"rotation": 45.0}),
+        "polygon": datumaro.Polygon([5, 15, 15, 5, 355, 345, 345, 355], label=crack),
+        "mask": datumaro.Mask(np.eye(360, 480, dtype=bool) | np.eye(360, 480, 1, bool), label=crack),
+    }[kind]
+    dataset.put(min(dataset, key=lambda item: item.id).wrap(annotations=[shape]))
+    dataset.export(str(tmp_path / "corrected"), "coco_instances")
     assert set_by_a_person(store, tmp_path / "corrected", tmp_path / "labels") == [
-        ("a_sound.png#1", "1", "4", "1"),
-        ("b_cracked.png#1", "1", "2", "0"),
+        ("a_sound.png#1", place, place, "1") for place in "123"
+    ]
+
+
+def test_a_mask_that_pycocotools_compressed_means_its_own_cells(store, tmp_path):
+    codec = pytest.importorskip("pycocotools.mask")
+    mask = np.zeros((360, 480), np.uint8)
+    cv2.circle(mask, (420, 60), 55, 1, -1)
+    cv2.circle(mask, (60, 300), 55, 1, -1)
+    outline = {"size": mask.shape, "counts": codec.encode(np.asfortranarray(mask))["counts"].decode()}
+    path = export_labels(store, "coco", tmp_path / "out").path
+    document = json.loads(path.read_bytes())
+    document["annotations"].append({"image_id": 1, "category_id": 1, "segmentation": outline})
+    path.write_text(json.dumps(document))
+    assert [found[1:3] for found in set_by_a_person(store, path, tmp_path / "labels")] == [
+        ("1", "4"),
+        ("3", "1"),
     ]
 
 
