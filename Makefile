@@ -2,13 +2,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test test-label-tools lint wheel-check
 
 demo: .venv/.light
 	$(BIN)/plml demo
 
 test: .venv/.full
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The labelling tools' libraries hold back NumPy and OpenCV. Importing them first turns a skip into a failure.
+test-label-tools: .venv/label-tools/.ready
+	.venv/label-tools/bin/python -c 'import datumaro, label_studio_sdk, pycocotools'
+	.venv/label-tools/bin/pytest tests/report/labels/test_tool_libraries.py
 
 lint: .venv/.full
 	$(BIN)/ruff check .
@@ -29,3 +34,8 @@ $(BIN)/pip:
 .venv/.full: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --disable-pip-version-check -e '.[train,formats,cluster,demo,dev]'
 	touch .venv/.light $@
+
+.venv/label-tools/.ready: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[label-tools]'
+	touch $@
