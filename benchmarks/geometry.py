@@ -23,7 +23,7 @@ from plml.errors import PlmlError
 from plml.geometry.find import find_modules
 from plml.geometry.warp import frame_corners, mosaic
 from plml.io.pictures import read_picture
-from plml.luminescence.measure import inspect_picture
+from plml.pipeline import inspect
 from plml.records import Array, Grid, Picture
 from plml.settings import Settings
 from plml.simulate.elpv import elpv_modules
@@ -138,7 +138,7 @@ def _find(pixels: Array) -> tuple[list[Grid], str]:
 def _flags(picture: Picture, settings: Settings, classes: Sequence[str], shape: tuple[int, int]) -> Array:
     """Each class's calls; none where the grid is wrong, so that a miss counts against the score."""
     try:
-        cells = inspect_picture(picture, "module", settings).modules[0].cells
+        cells = inspect(picture, settings).modules[0].cells
     except PlmlError as error:
         print(f"refused: {error}")
         cells = {}

@@ -22,8 +22,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from plml.io.tables import read_table
-from plml.pipeline import inspect_source
-from plml.records import Source
+from plml.pipeline import inspect
 from plml.report.labels.corrections import import_labels
 from plml.report.labels.export import export_labels
 from plml.settings import Settings
@@ -74,7 +73,7 @@ def correct(cells: Sequence[Sample], count: int, model: Path, folder: Path) -> s
 
 def judge(model: Path, cells: Sequence[Sample]) -> Outcomes:
     settings = Settings(kind="cell", model=str(model), threads=1)
-    found = [inspect_source(Source(cell.name, file_of(cell)), settings).modules[0].cells for cell in cells]
+    found = [inspect(file_of(cell), settings).modules[0].cells for cell in cells]
     p, flags = (np.array([columns[name][0] for columns in found]) for name in (f"p_{CLASS}", CLASS))
     labels = np.array([[cell.labels[CLASS]] for cell in cells])
     groups = np.array([cell.module for cell in cells])

@@ -22,9 +22,8 @@ from measure import COLS, ORIGINALS, ROWS, run_inspect, write_photographs
 from plml.classify.inference import load_model
 from plml.geometry.warp import cut_tiles
 from plml.luminescence.locate import locate
-from plml.luminescence.measure import inspect_picture
 from plml.model_choice import cell_model_folder
-from plml.pipeline import read_source
+from plml.pipeline import measure_picture, read_source
 from plml.records import Source
 from plml.report.page import write_report
 from plml.settings import Settings
@@ -101,7 +100,7 @@ def plml_stages(files: list[Path], out: Path, count: int, model_name: str | None
             with stages.timing("network", len(batch)):
                 model.predict(tiles.reshape(-1, *tiles.shape[2:]))
             with stages.timing(REST, len(batch)):  # repeats the three stages above
-                result = inspect_picture(picture, file.name, settings)
+                result = measure_picture(picture, file.name, settings)
             with stages.timing("encode for the store", len(batch)):
                 pack(result)
     stages[REST] -= stages["find the grid"] + stages["cut tiles"] + stages["network"]

@@ -19,11 +19,10 @@ from scipy.stats import binomtest
 from sklearn.metrics import f1_score
 
 from plml.errors import PlmlError
-from plml.pipeline import inspect_source
-from plml.records import Picture, Source
+from plml.pipeline import inspect
+from plml.records import Picture
 from plml.settings import Settings
 from plml.simulate.thermal import FAULTS, random_thermal_scene
-from plml.thermal.measure import inspect_thermal
 from plml.thermal.rules import SOUND_CLASS
 from plml.train.data.readers.raptormaps import read_raptormaps
 from plml.train.data.samples import Sample
@@ -78,7 +77,7 @@ def speed(data: Path) -> None:
 def frames(data: Path) -> None:
     for name in FRAMES:
         start = time.process_time()
-        modules = inspect_source(Source(name, data / "thermal" / name), Settings(threads=1)).modules
+        modules = inspect(data / "thermal" / name, Settings(threads=1)).modules
         whole = sum(not module.grid.partial for module in modules)
         flags = Counter(
             m.values["thermal_class"] for m in modules if m.values["thermal_class"] != SOUND_CLASS
@@ -98,7 +97,7 @@ def simulated(seeds: range) -> None:
         scene = random_thermal_scene(seed)
         present.update(np.array(scene.patterns)[scene.whole].tolist())
         try:
-            modules = inspect_thermal(Picture(scene.celsius, "ir", True), "", Settings(threads=1)).modules
+            modules = inspect(Picture(scene.celsius, "ir", True), Settings(threads=1)).modules
         except PlmlError:
             continue
         for module in modules:

@@ -5,7 +5,7 @@ from pathlib import Path
 from plml.classify.bundle import load_spec, model_folder
 from plml.errors import PlmlError
 from plml.paths import MODELS
-from plml.schema import DEFAULT_THRESHOLD
+from plml.schema import ANOMALY, DEFAULT_THRESHOLD
 from plml.settings import Settings
 
 CELL_MODEL = MODELS / "el-cnn"
@@ -30,7 +30,7 @@ def _own_folder(settings: Settings, task: str) -> Path | None:
 def thresholds_for(settings: Settings) -> dict[str, float]:
     """The threshold of each class: the model's own, then the user's."""
     spec = load_spec(cell_model_folder(settings))
-    known = dict.fromkeys((*spec.classes, "pid", "anomaly"), DEFAULT_THRESHOLD) | dict(spec.thresholds)
+    known = dict.fromkeys((*spec.classes, "pid", ANOMALY), DEFAULT_THRESHOLD) | dict(spec.thresholds)
     for name, value in settings.thresholds.items():
         if name not in known:
             raise PlmlError(f"no class {name!r} to set a threshold for; choose from {', '.join(known)}")

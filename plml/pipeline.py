@@ -1,59 +1,73 @@
-"""One source in, one result out: read it, and hand it to the pipeline of its modality."""
+"""One source in, one measurement out: read it, and hand it to the package of its modality."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from plml.assess import Criteria, assess
 from plml.daylight.source import extract_source
 from plml.errors import PlmlError
 from plml.io.pictures import read_picture
 from plml.io.sources import read_bytes
 from plml.io.thermal import read_thermal
-from plml.luminescence.measure import inspect_picture
-from plml.luminescence.rules import decide as decide_cells
+from plml.luminescence.locate import corrected, locate
+from plml.luminescence.measure import measure_module
 from plml.luminescence.two_currents import compare_currents, low_current_source
-from plml.records import Array, Chart, ImageResult, ModuleResult, Picture, Source, Value
-from plml.rules import Rules
+from plml.model_choice import thresholds_for
+from plml.records import Array, ImageMeasurement, ImageResult, Picture, Source
+from plml.schema import THERMAL
 from plml.settings import Settings
-from plml.thermal.measure import (
-    inspect_heating_series,
-    inspect_thermal,
-    is_heating_series,
-)
-from plml.thermal.rules import decide_thermal
+from plml.thermal.measure import is_heating_series, measure_heating_series, measure_thermal
 
 
 def read(path: str | PathLike[str], settings: Settings | None = None) -> Picture:
-    """A file as one channel in its own bit depth, or in °C; a daylight stack is extracted first."""
+    """Read any file that plml knows as one picture. A daylight stack is extracted first.
+
+    Args:
+        path: A picture, a file of temperatures, a stack, or a folder of numbered frames.
+        settings: Its `modality`, `daylight` and `thermal` say how to read. The file tells by default.
+
+    Returns:
+        One channel in the file's own bit depth, or in °C. Inspecting it gives what inspecting `path` does.
+
+    Raises:
+        PlmlError: If the file cannot be read, or a stack shows no luminescence.
+    """
     return read_source(Source(Path(path).name, Path(path)), settings or Settings())
 
 
 def inspect(image: str | PathLike[str] | Picture | Array, settings: Settings | None = None) -> ImageResult:
-    """Find, measure and judge the modules of a file, a `Picture` or a 2-D array. Writes nothing."""
+    """Find, measure and judge the modules of one image. Nothing is written.
+
+    Args:
+        image: A path as for `read`, or that of a heating series; a `Picture`; or a 2-D array of any bit
+            depth, which is taken as EL unless `settings.modality` says otherwise.
+        settings: How to inspect. The defaults find everything from the image.
+
+    Returns:
+        The modules in reading order, with the columns of docs/results.md.
+
+    Raises:
+        PlmlError: If the image cannot be read or shows no module, or a setting is wrong.
+    """
     settings = settings or Settings()
+    criteria = Criteria(thresholds_for(settings), settings.rules)
     if isinstance(image, str | PathLike):
-        return inspect_source(Source(Path(image).name, Path(image)), settings)
+        return assess(measure_source(Source(Path(image).name, Path(image)), settings), criteria)
     picture = image if isinstance(image, Picture) else Picture(np.asarray(image))
     if picture.pixels.ndim != 2 or not np.isfinite(picture.pixels).all():
         raise PlmlError("an image must be a 2-D array of finite numbers")
-    is_thermal = "ir" in (picture.modality, settings.modality) or picture.radiometric
-    return (inspect_thermal if is_thermal else inspect_picture)(picture, "image", settings)
+    return assess(measure_picture(picture, "image", settings), criteria)
 
 
-def decide(module: ModuleResult, thresholds: Mapping[str, float], rules: Rules) -> ModuleResult:
-    """A stored module's flags and action under these thresholds and rules."""
-    if module.modality == "ir":
-        return decide_thermal(module, thresholds, rules.thermal)
-    return decide_cells(module, thresholds, rules)
-
-
-def inspect_source(source: Source, settings: Settings) -> ImageResult:
-    """Inspect one file, archive member or folder of frames."""
+def measure_source(source: Source, settings: Settings) -> ImageMeasurement:
+    """Measure one file, archive member or folder of frames."""
     try:
-        return _inspect(source, settings)
+        if source.member is None and is_heating_series(source.path):
+            return measure_heating_series(source, settings)
+        return measure_picture(read_source(source, settings), source.name, settings)
     except PlmlError as error:
         if error.file is None:
             raise PlmlError(error.cause, source.name) from error
@@ -62,30 +76,39 @@ def inspect_source(source: Source, settings: Settings) -> ImageResult:
 
 def read_source(source: Source, settings: Settings) -> Picture:
     """The picture of a source; a stack is extracted first."""
-    return _read(source, settings)[0]
-
-
-def _inspect(source: Source, settings: Settings) -> ImageResult:
-    if source.member is None and is_heating_series(source.path):
-        return inspect_heating_series(source, settings)
-    picture, values, charts = _read(source, settings)
-    if picture.modality == "ir":
-        return inspect_thermal(picture, source.name, settings)
-    result = inspect_picture(picture, source.name, settings)
-    if settings.daylight.low_current:
-        low = read_source(low_current_source(source, settings.daylight.low_current), settings)
-        result = compare_currents(result, picture, low)
-    return replace(result, values={**result.values, **values}, charts=(*result.charts, *charts))
-
-
-def _read(source: Source, settings: Settings) -> tuple[Picture, dict[str, Value], tuple[Chart, ...]]:
-    if settings.modality != "ir" and (extracted := extract_source(source, settings.daylight)):
+    forced = settings.modality == THERMAL
+    if not forced and (extracted := extract_source(source, settings.daylight)):
         return extracted
     data = read_bytes(source)
-    if settings.modality in ("auto", "ir"):
+    if forced or settings.modality == "auto":
         # An even cell can have the values of a warm scene, and no thermal image is one cell.
-        forced, guess = settings.modality == "ir", settings.kind != "cell"
-        thermal = read_thermal(data, source.name, settings.thermal, forced, guess)
+        thermal = read_thermal(data, source.name, settings.thermal, forced, settings.kind != "cell")
         if thermal is not None:
-            return replace(thermal, modality="ir"), {}, ()
-    return read_picture(data, source.name), {}, ()
+            return thermal
+    return read_picture(data, source.name)
+
+
+def measure_picture(picture: Picture, name: str, settings: Settings) -> ImageMeasurement:
+    """Find and measure the modules of a picture as it was read."""
+    if picture.thermal or settings.modality == THERMAL:
+        return measure_thermal(picture, name, settings)
+    located, grids = locate(picture, name, settings)
+    modules = [measure_module(located, grid, settings) for grid in grids]
+    if settings.daylight.low_current:
+        low = _read_low_current(low_current_source(name, settings.daylight.low_current), located, settings)
+        modules = compare_currents(modules, located, low)
+    return ImageMeasurement(name, located.pixels.shape, tuple(modules), picture.meta, picture.charts)
+
+
+def may_be_stack(settings: Settings) -> bool:
+    """Whether a folder of like pictures can be the frames of one recording. Crops never are."""
+    return settings.kind != "cell" and settings.modality != THERMAL
+
+
+def _read_low_current(source: Source, high: Picture, settings: Settings) -> Picture:
+    """The partner of `high`, read as the same modality and corrected in the same way."""
+    settings = replace(settings, modality=high.modality or "el")
+    try:
+        return corrected(read_source(source, settings), settings)
+    except PlmlError as error:
+        raise PlmlError(error.cause, error.file or source.name) from error

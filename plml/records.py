@@ -7,17 +7,17 @@ run top left, top right, bottom right, bottom left. What cannot be measured is N
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from plml.schema import ACTIONS, THERMAL
 
 Array = NDArray[Any]
 Value = float | int | str | None
 Modality = Literal["el", "dpl", "pcc", "ir"]
 Kind = Literal["scene", "module", "cell"]
-
-ACTIONS = ("none", "observe", "investigate", "replace")  # least to most urgent
 
 
 @dataclass(frozen=True)
@@ -34,25 +34,69 @@ class Source:
         return Source(str(path / member if member else path), path, member)
 
 
+@dataclass(frozen=True)
+class Series:
+    """One set of points in a chart."""
+
+    label: str
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    style: Literal["line", "points", "bars"] = "line"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A small plot for the report, as data."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """One channel of pixels in the file's own bit depth, or temperatures in °C."""
+    """One channel of pixels in the file's own bit depth, or temperatures.
+
+    Attributes:
+        pixels: A (height, width) array: counts, or °C if `radiometric`.
+        modality: "el", "dpl", "pcc" or "ir"; set only where the file itself tells.
+        radiometric: Whether the pixels are temperatures.
+        meta: Columns of modules.csv that hold for the whole image: `latitude`, `longitude` and `taken_at`
+            from EXIF, and the figures of a daylight extraction.
+        warnings: Why results from this picture may be wrong.
+        charts: Plots of a daylight extraction, for the report.
+    """
 
     pixels: Array
-    modality: Modality | None = None  # set only where the file itself tells
-    radiometric: bool = False  # the pixels are temperatures
-    meta: Mapping[str, Value] = field(default_factory=dict)  # latitude, longitude, taken_at
+    modality: Modality | None = None
+    radiometric: bool = False
+    meta: Mapping[str, Value] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    charts: tuple[Chart, ...] = ()
+
+    @property
+    def thermal(self) -> bool:
+        """Whether it is known to be a thermal image."""
+        return self.radiometric or self.modality == THERMAL
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Where one module and its cells lie in an image."""
+    """Where one module and its cells lie in an image.
 
-    corners: Array  # (4, 2)
-    cells: Array  # (rows, cols, 4, 2); (0, 0, 4, 2) where the cells cannot be told apart
+    Attributes:
+        corners: (4, 2) x, y in pixels: top left, top right, bottom right, bottom left.
+        cells: (rows, cols, 4, 2) corners of each cell; (0, 0, 4, 2) where cells cannot be told apart.
+        confidence: How sure the grid is, from 0 to 1.
+        partial: Whether the frame's edge cuts the module.
+        warnings: Why the grid may be wrong.
+    """
+
+    corners: Array
+    cells: Array
     confidence: float = 1.0
-    partial: bool = False  # the frame's edge cuts the module
+    partial: bool = False
     warnings: tuple[str, ...] = ()
 
     @property
@@ -77,50 +121,115 @@ class Grid:
         return max(self.cell_size)
 
 
-@dataclass(frozen=True)
-class Series:
-    """One set of points in a chart."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measurement:
+    """What no threshold, rule or person can change about one module. Each modality adds its own fields.
 
-    label: str
-    x: tuple[float, ...]
-    y: tuple[float, ...]
-    style: Literal["line", "points", "bars"] = "line"
-
-
-@dataclass(frozen=True)
-class Chart:
-    """A small plot for the report, as data."""
-
-    title: str
-    x_label: str
-    y_label: str
-    series: tuple[Series, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class ModuleResult:
-    """What was measured on one module, and what follows from it.
-
-    `cells` and `values` are keyed by the column that they fill in cells.csv and modules.csv.
+    The store keeps every field by its name. One that is named after a column of the schema, here or in a
+    record that this one holds, fills that column: in cells.csv if it belongs to `cells`.
     """
 
     grid: Grid
     modality: Modality
-    cells: Mapping[str, Array]  # each (rows, cols): floats with NaN for unknown, or strings
-    values: Mapping[str, Value]
     warnings: tuple[str, ...] = ()
-    view: Array | None = None  # the rectified module, uint8, every cell the same size
-    view_range: tuple[float, float] | None = None  # °C at 0 and at 255 in a radiometric view
-    maps: Mapping[str, Array] = field(default_factory=dict)  # uint8 probability, spanning the view
+    view: Array | None = None  # as in ModuleResult, like the next three
+    view_range: tuple[float, float] | None = None
+    maps: Mapping[str, Array] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class ImageResult:
-    """The modules of one image in reading order, and the figures that hold for all of them."""
+class ImageMeasurement:
+    """The measured modules of one image. The fields are those of `ImageResult`."""
 
     name: str
-    shape: tuple[int, int]  # height, width
+    shape: tuple[int, int]
+    modules: tuple[Measurement, ...]
+    values: Mapping[str, Value] = field(default_factory=dict)
+    charts: tuple[Chart, ...] = ()
+
+
+class Finding(NamedTuple):
+    """One thing that is wrong with a module, and the action that its rule asks for."""
+
+    action: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What follows from a measurement under the present thresholds and rules."""
+
+    flags: Mapping[str, Array] = field(default_factory=dict)  # by class, (rows, cols): 1, 0 or NaN
+    scores: Mapping[str, Array] = field(default_factory=dict)  # by class, for those that have probabilities
+    findings: tuple[Finding, ...] = ()
+    judged: bool = False  # enough was seen to clear the module if nothing is found
+    notes: tuple[str, ...] = ()  # follow the findings in the reason, and say what was not judged
+    cell_columns: Mapping[str, Array] = field(default_factory=dict)  # others that depend on the above
+    module_columns: Mapping[str, Value] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def action(self) -> str | None:
+        """That of the most urgent finding. A module that was not judged is never cleared: it has None."""
+        action = max((finding.action for finding in self.findings), key=ACTIONS.index, default="none")
+        return action if self.judged or action != "none" else None
+
+    @property
+    def reason(self) -> str:
+        """Every finding, the most urgent first, and then the notes."""
+        findings = sorted(self.findings, key=lambda finding: -ACTIONS.index(finding.action))
+        return "; ".join([*(finding.text for finding in findings), *self.notes])
+
+
+@dataclass(frozen=True, eq=False)
+class ModuleResult:
+    """What was measured on one module, and what follows from it. docs/results.md lists the columns.
+
+    Attributes:
+        grid: Where the module and its cells lie.
+        modality: "el", "dpl", "pcc" or "ir".
+        cells: A (rows, cols) array for each column of cells.csv: floats with NaN for unknown, or strings.
+        values: The module's findings in modules.csv, None for unknown. So is `action` if it was not judged.
+        warnings: Why the result may be wrong or incomplete.
+        view: The rectified module in 8 bits, with every cell the same size.
+        view_range: °C at 0 and at 255 in the view of a radiometric image.
+        maps: For each class that was found, an 8-bit map of its probability that spans the view.
+        charts: Plots for the report.
+        assessment: The findings as a record, for plml's own use.
+    """
+
+    grid: Grid
+    modality: Modality
+    cells: Mapping[str, Array]
+    values: Mapping[str, Value]
+    warnings: tuple[str, ...] = ()
+    view: Array | None = None
+    view_range: tuple[float, float] | None = None
+    maps: Mapping[str, Array] = field(default_factory=dict)
+    charts: tuple[Chart, ...] = ()
+    assessment: Assessment = field(default_factory=Assessment, repr=False)
+
+    @property
+    def thermal(self) -> bool:
+        """Whether it comes from a thermal image."""
+        return self.modality == THERMAL
+
+
+@dataclass(frozen=True, eq=False)
+class ImageResult:
+    """The modules of one image, and the figures that hold for all of them.
+
+    Attributes:
+        name: The `image` column; "image" for an array or a `Picture`.
+        shape: Height and width in pixels.
+        modules: In reading order.
+        values: Columns of modules.csv that are the same for each module, as in `Picture.meta`.
+        charts: Plots of a daylight extraction, for the report.
+    """
+
+    name: str
+    shape: tuple[int, int]
     modules: tuple[ModuleResult, ...]
-    values: Mapping[str, Value] = field(default_factory=dict)  # columns of each module's row
+    values: Mapping[str, Value] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()

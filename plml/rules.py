@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 from plml.errors import PlmlError
-from plml.records import ACTIONS
+from plml.schema import ACTIONS
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """`plml extract`: a daylight stack to one float32 TIFF."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -64,17 +63,17 @@ def extract(
 
     source = Source.at(stack)
     try:
-        picture, figures, _ = extract_source(source, options) or (None, {}, ())
+        picture = extract_source(source, options)
         if picture is None or picture.modality is None:
             raise PlmlError("is not a stack of frames; a single picture goes straight to plml inspect")
-        write_extracted(out, replace(picture, meta=figures))
+        write_extracted(out, picture)
         print(f"Wrote {out} ({picture.modality})")
         for (first, last), window in window_pictures(source, options) if windows else ():
             write_extracted(path := out.with_stem(f"{out.stem}_{first:06d}-{last:06d}"), window)
             print(f"Wrote {path}")
     except PlmlError as error:
         raise PlmlError(error.cause, error.file or stack) from error
-    for name, value in figures.items():
+    for name, value in picture.meta.items():
         if value is not None:
             print(f"  {name:<16}{value:.4g}" if isinstance(value, float) else f"  {name:<16}{value}")
     for warning in picture.warnings:

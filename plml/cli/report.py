@@ -26,8 +26,8 @@ def report(
     Nothing is classified again, and the images are not needed.
     """
     from plml.cli import summary
-    from plml.luminescence.rules import DEFAULT_THRESHOLD
     from plml.report.page import write_report
+    from plml.schema import ANOMALY, DEFAULT_THRESHOLD
     from plml.survey.site import join_site, read_site_table
     from plml.survey.store import STORE_FILE, Store
     from plml.survey.tables import write_tables
@@ -41,7 +41,7 @@ def report(
     site = read_site_table(survey) if survey else None
     with Store.open(results, write=in_place) as store:
         thresholds = dict(store.run_info()["thresholds"])
-        thresholds.setdefault("anomaly", DEFAULT_THRESHOLD)  # not every store has it
+        thresholds.setdefault(ANOMALY, DEFAULT_THRESHOLD)  # not every store has it
         if unknown := changes.keys() - thresholds.keys():
             known = ", ".join(thresholds)
             raise PlmlError(f"no class {min(unknown)!r} to set a threshold for; choose from {known}")

@@ -59,6 +59,8 @@ def show_results(store: Store, counts: Counts) -> None:
     sizes = (_count(counts.modules, "module"), _count(counts.cells, "cell"))
     print(f"{_count(counts.images, 'image')}: {', '.join(sizes)}")
     _show_counts("Modules by action", counts.modules_by_action if counts.modules else {})
+    if counts.modules_not_judged:
+        print(f"  Modules not judged: {counts.modules_not_judged:,}; their reason in modules.csv says why")
     _show_counts("Cells by class", counts.cells_by_class)
     if note := common_cause_note(counts.abnormal_thermal_modules, counts.thermal_modules):
         print(note)

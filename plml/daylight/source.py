@@ -22,10 +22,8 @@ DARK_FRAMES = 200  # averaged from a dark stack
 _MIRRORED_CORNERS = [1, 0, 3, 2]
 
 
-def extract_source(
-    source: Source, options: DaylightOptions
-) -> tuple[Picture, dict[str, Value], tuple[Chart, ...]] | None:
-    """The luminescence picture of a stack, with its figures and charts; None for an ordinary picture."""
+def extract_source(source: Source, options: DaylightOptions) -> Picture | None:
+    """The luminescence picture of a stack, with its figures in `meta`; None for an ordinary picture."""
     if options.off_band:
         with _frames(source, options) as on_band, _frames(Source.at(options.off_band), options) as off_band:
             return _extract(*_through_two_filters(on_band, off_band, options))
@@ -35,7 +33,7 @@ def extract_source(
         if len(stack) > 1:
             return _extract(stack, options)
         pixels = np.nan_to_num(stack[0].astype(np.float32), posinf=0, neginf=0)
-        return Picture(pixels, stack.modality, warnings=stack.warnings), dict(stack.figures), ()
+        return Picture(pixels, stack.modality, meta=dict(stack.figures), warnings=stack.warnings)
 
 
 def window_pictures(source: Source, options: DaylightOptions) -> Iterator[tuple[FrameRange, Picture]]:
@@ -57,12 +55,14 @@ def seen_from_front(grid: Grid) -> Grid:
     return replace(grid, corners=grid.corners[_MIRRORED_CORNERS], cells=cells)
 
 
-def _extract(stack: Stack, options: DaylightOptions) -> tuple[Picture, dict[str, Value], tuple[Chart, ...]]:
+def _extract(stack: Stack, options: DaylightOptions) -> Picture:
     frame_rate = options.frame_rate or stack.frame_rate
     current_a = read_current_log(options.current_log, len(stack), frame_rate) if options.current_log else None
     result = extract(stack, options, _dark_frame(options))
     figures, charts, warnings = _describe(result, frame_rate, current_a)
-    return Picture(result.image, result.modality, warnings=(*stack.warnings, *warnings)), figures, charts
+    return Picture(
+        result.image, result.modality, meta=figures, warnings=(*stack.warnings, *warnings), charts=charts
+    )
 
 
 def _describe(

@@ -7,8 +7,8 @@ import numpy as np
 from plml.errors import PlmlError
 from plml.io.tables import read_table
 from plml.records import Array
+from plml.schema import CORNERS
 
-COLUMNS = tuple(f"{axis}{index}" for index in range(4) for axis in "xy")
 EVERY_IMAGE = ""
 _ORDER = "give them in order around the module: top left, top right, bottom right, bottom left"
 
@@ -17,8 +17,8 @@ Outlines = dict[str, tuple[tuple[float, ...], ...]]  # by image name, eight numb
 
 def read_corners(path: Path) -> Outlines:
     """One row for each module, so an edited modules.csv will do."""
-    table = read_table(path, required=("image", *COLUMNS))
-    numbers = np.column_stack([table.numbers(column) for column in COLUMNS])
+    table = read_table(path, required=("image", *CORNERS))
+    numbers = np.column_stack([table.numbers(column) for column in CORNERS])
     outlines: Outlines = {}
     for index, (image, corners) in enumerate(zip(table.paths("image"), numbers, strict=True)):
         if not image or not np.isfinite(corners).all():

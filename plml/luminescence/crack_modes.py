@@ -5,6 +5,7 @@ crack with no dark area, B an area that lights up at the low current, and C one 
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -25,23 +26,38 @@ DEAD_CELL = 0.15  # of the module's usual cell
 def voltage_drop(intensity: Array, reference: Array | float, temp_k: float = 300.0) -> Array:
     """Junction voltage below that of the reference area, in volts, up to what a camera resolves.
 
-    ΔU = V_T ln(reference / intensity), for linear counts above the noise floor.
+    ΔU = V_T ln(reference / intensity), with V_T = kT/q (IEA-PVPS T13-10:2018, §3.2.3).
+
+    Args:
+        intensity: Luminescence in linear counts above the noise floor.
+        reference: That of a well-connected area, in the same counts.
+        temp_k: The cell's temperature in kelvin.
+
+    Returns:
+        The drop of each pixel, at most `MAX_DROP_V`; negative where it outshines the reference.
     """
     thermal_voltage_v = THERMAL_VOLTAGE_V * temp_k / 300
     ratio = np.maximum(intensity / reference, np.exp(-MAX_DROP_V / thermal_voltage_v))
     return -thermal_voltage_v * np.log(ratio)
 
 
-def crack_modes(high: Array, low: Array, cracked: Array) -> tuple[Array, Array, Array]:
-    """Compare aligned (rows, cols, height, width) tiles at Isc and at 0.1 Isc.
+@dataclass(frozen=True, eq=False)
+class DarkAreas:
+    """What two currents show of a module. A cracked cell with no dark area is mode A."""
 
-    Gives each cell's mode ("A", "B", "C" or ""), the voltage drop in volts across its darkest area of
-    `MIN_AREA`, and that of every pixel. `cracked` marks the cells known to have a crack.
-    """
+    modes: Array  # (rows, cols): "B", "C", or "" for no dark area
+    cell_drops_v: Array  # (rows, cols): across each cell's darkest area of `MIN_AREA`
+    drops_v: Array  # of every pixel of the tiles
+    lights_up: float  # the share of the module that is dark at the high current only
+    goes_dark: float  # and at the low current only, which resistance cannot cause
+
+
+def dark_areas(high: Array, low: Array) -> DarkAreas:
+    """Compare aligned (rows, cols, height, width) tiles at Isc and at 0.1 Isc."""
     at_high, at_low = _against_sound_part(high), _against_sound_part(low)
     # Chamfers, busbars and gaps are dark in every cell. Each cell is judged against the usual one.
     usual_high, usual_low = (np.median(tiles, axis=(0, 1)) for tiles in (at_high, at_low))
-    if cracked.size < 4:
+    if high.shape[0] * high.shape[1] < 4:
         usual_high = usual_low = np.ones(high.shape[2:])
     judged = usual_high > DARK_LEVEL
     rim_y, rim_x = np.ceil(RIM * np.array(judged.shape)).astype(int)
@@ -52,9 +68,14 @@ def crack_modes(high: Array, low: Array, cracked: Array) -> tuple[Array, Array, 
     dark = at_high < DARK_LEVEL
     stays_dark = dark & (at_low < DARK_LEVEL) & (at_low < RECOVERY * np.maximum(at_high, DEAD_CELL))
     has_dark, has_cut_off = (_patch_area(mask) >= MIN_AREA for mask in (dark, stays_dark))
-    modes = np.select([has_cut_off, has_dark, cracked], ["C", "B", "A"], "")
+    modes = np.select([has_cut_off, has_dark], ["C", "B"], "")
     drops = voltage_drop(at_high, 1.0).clip(0)
-    return modes, np.percentile(drops, 100 * (1 - MIN_AREA), axis=(2, 3)), drops
+    cell_drops = np.percentile(drops, 100 * (1 - MIN_AREA), axis=(2, 3))
+    return DarkAreas(modes, cell_drops, drops, _dark_only(at_high, at_low), _dark_only(at_low, at_high))
+
+
+def _dark_only(here: Array, there: Array) -> float:
+    return float(np.mean((here < DARK_LEVEL) & (there > RECOVERY * np.maximum(here, DEAD_CELL))))
 
 
 def _against_sound_part(tiles: Array) -> Array:

@@ -16,10 +16,10 @@ def cell_means(tiles: Array) -> Array:
     return inside.mean(axis=(2, 3), dtype=float)
 
 
-def relative_intensity(tiles: Array) -> Array:
-    """Each cell's brightness over that of the module's sound cells; NaN for a lone cell."""
+def relative_intensity(tiles: Array, seen: Array) -> Array:
+    """Each cell's brightness over that of the module's sound cells; NaN for a lone cell or one not `seen`."""
     means = cell_means(tiles)
-    reference = np.percentile(means, SOUND_PERCENTILE)
-    if means.size == 1 or reference <= 0:
+    reference = np.percentile(means[seen], SOUND_PERCENTILE) if seen.sum() > 1 else 0
+    if reference <= 0:
         return np.full(means.shape, np.nan)
-    return np.maximum(means / reference, 0)
+    return np.where(seen, np.maximum(means / reference, 0), np.nan)

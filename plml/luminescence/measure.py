@@ -1,20 +1,17 @@
-"""An EL, ΔPL or PCC picture to classified cells."""
+"""An EL, ΔPL or PCC picture to what is measured of each module and cell."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from plml.classify.inference import Model, load_model, sigmoid
-from plml.classify.maps import defect_masks, line_length
 from plml.classify.pid import pid_probabilities
 from plml.geometry.warp import cells_in_view, cut_tiles, mosaic
+from plml.luminescence.cell_model import score_cells, tile_size
 from plml.luminescence.intensity import relative_intensity
-from plml.luminescence.locate import locate
-from plml.luminescence.pid_figures import pid_figures
-from plml.luminescence.rules import decide
-from plml.luminescence.substrings import dark_substrings, substring_means
-from plml.model_choice import cell_model_folder, thresholds_for
-from plml.records import Array, Grid, ImageResult, ModuleResult, Picture, Value
-from plml.schema import DEFAULT_THRESHOLD, NOT_DEFECTS
+from plml.luminescence.pid_figures import PidFigures, pid_figures
+from plml.records import Array, Grid, Measurement, Picture
 from plml.settings import Settings
 
 VIEW_PIXELS = 1_000_000  # of a module's picture in the report: about 130 a side for each of 60 cells
@@ -22,88 +19,52 @@ MAX_VIEW_CELL = 600
 UNLIT_INTENSITY = 0.12  # a cell this dark shows noise, in which a network would see anything
 
 
-def inspect_picture(picture: Picture, name: str, settings: Settings) -> ImageResult:
-    """Find, measure and judge every module of a luminescence picture."""
-    picture, grids = locate(picture, name, settings)
-    model = load_model(cell_model_folder(settings), settings.threads)
-    thresholds = thresholds_for(settings)
-    modules = tuple(decide(_measure(picture, grid, model), thresholds, settings.rules) for grid in grids)
-    return ImageResult(name, picture.pixels.shape, modules, picture.meta)
+@dataclass(frozen=True, eq=False)
+class LuminescenceCells:
+    """Each is (rows, cols), with NaN for an unknown cell; None if it was measured in no cell."""
+
+    scores: Mapping[str, Array]  # each class's probability
+    rel_intensity: Array | None = None
+    isolated_area: Array | None = None  # known where the model's own threshold is reached, as is the next
+    crack_length: Array | None = None
+    novelty: Array | None = None
+    dark_area_mode: Array | None = None  # from two currents: "B", "C", or "" with no dark area
+    voltage_drop_mv: Array | None = None
 
 
-def _measure(picture: Picture, grid: Grid, model: Model) -> ModuleResult:
-    preparation = model.spec.preparation
-    tiles = cut_tiles(picture.pixels, grid, (preparation.width, preparation.height))
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LuminescenceMeasurement(Measurement):
+    """One module of an EL, ΔPL or PCC picture."""
+
+    cells: LuminescenceCells
+    p_pid: float | None = None
+    figures: PidFigures | None = None
+
+
+def measure_module(picture: Picture, grid: Grid, settings: Settings) -> LuminescenceMeasurement:
+    """Measure one of the modules that `locate` gave with this picture."""
+    tiles = cut_tiles(picture.pixels, grid, tile_size(settings))
     seen = cells_in_view(grid.cells, picture.pixels.shape)
-    intensity = np.where(seen, relative_intensity(tiles), np.nan)
-    cells, maps, warnings = _classify(tiles, seen, intensity < UNLIT_INTENSITY, grid.px_per_cell, model)
-    cells["rel_intensity"] = intensity
-
-    values: dict[str, Value] = {}
-    charts = []
-    p_pid, p_module = pid_probabilities(tiles, cells.get("p_isolated"))
-    if "p_pid" in cells:  # the user's model has a class of this name
-        p_pid, p_module = cells["p_pid"], cells["p_pid"].max()
-    cells["p_pid"] = p_pid
-    values["p_pid"] = None if np.isnan(p_module) else float(p_module)
-    if intensity.size > 1:
-        figures, histogram = pid_figures(tiles)
-        values |= figures
-        charts.append(histogram)
-        values["dark_substrings"] = ", ".join(map(str, dark_substrings(intensity))) or None
-        values["substring_intensities"] = (
-            " ".join(f"{mean:.2f}" for mean in substring_means(intensity)) or None
-        )
-    if "p_defect" in cells:
-        faults = [p for name, p in cells.items() if name.startswith("p_") and name[2:] not in NOT_DEFECTS]
-        highest = np.fmax.reduce([cells["p_defect"], *faults])
-        cells["p_defect"] = np.where(np.isnan(cells["p_defect"]), np.nan, highest)
-    return ModuleResult(
-        grid,
-        picture.modality or "el",
-        cells,
-        values,
-        warnings=(*picture.warnings, *grid.warnings, *warnings),
+    intensity = relative_intensity(tiles, seen)
+    scored = score_cells(tiles, seen, intensity < UNLIT_INTENSITY, grid.px_per_cell, settings)
+    scores = dict(scored.scores)
+    if "pid" in scores:  # the user's model has a class of this name
+        p_pid = np.fmax.reduce(scores["pid"], axis=None)
+    else:
+        by_cell, p_pid = pid_probabilities(tiles, scores.get("isolated"))
+        scores["pid"] = np.where(seen, by_cell, np.nan)
+    figures, histogram = pid_figures(tiles[seen][None]) if seen.sum() > 1 else (None, None)
+    return LuminescenceMeasurement(
+        grid=grid,
+        modality=picture.modality or "el",
+        cells=LuminescenceCells(scores, intensity, scored.isolated_area, scored.crack_length, scored.novelty),
+        p_pid=None if np.isnan(p_pid) else float(p_pid),
+        figures=figures,
+        warnings=(*picture.warnings, *grid.warnings, *scored.warnings),
         view=_view(tiles, grid),
-        maps=maps,
-        charts=tuple(charts),
+        maps=scored.maps,
+        charts=(histogram,) if histogram else (),
     )
-
-
-def _classify(
-    tiles: Array, seen: Array, unlit: Array, px_per_cell: float, model: Model
-) -> tuple[dict[str, Array], dict[str, Array], list[str]]:
-    """The model's cell columns, its class maps, and warnings about what it could not judge."""
-    spec, shape = model.spec, unlit.shape
-    prediction = model.predict(tiles.reshape(-1, *tiles.shape[2:]))
-    cells: dict[str, Array] = {}
-    maps: dict[str, Array] = {}
-    too_small = []
-    for index, name in enumerate(spec.classes):
-        p = prediction.probabilities[:, index].reshape(shape).astype(float)
-        if px_per_cell < (needed := spec.min_px_per_cell.get(name, 0)):
-            too_small.append(f"{name} (needs {needed:g})")
-            p[:] = np.nan
-        p[unlit] = 1.0 if name == "defect" else np.nan
-        p[~seen] = np.nan
-        cells[f"p_{name}"] = p
-        if prediction.maps is None:
-            continue
-        flagged = p.ravel() >= spec.thresholds.get(name, DEFAULT_THRESHOLD)
-        heat = sigmoid(prediction.maps[:, index])
-        masks = defect_masks(heat, flagged)
-        unknown = 0 * p  # NaN where the class was not judged
-        if name == "isolated":
-            cells["isolated_area"] = masks.mean(axis=(1, 2)).reshape(shape) + unknown
-        if name == "crack":
-            cells["crack_length"] = np.reshape([line_length(mask) for mask in masks], shape) + unknown
-        if name != "defect" and flagged.any():
-            shown = np.where(masks, np.maximum(heat, 0.5) * 255, 0).astype(np.uint8)
-            maps[name] = mosaic(shown.reshape(*shape, *shown.shape[1:]))
-    if prediction.novelty is not None:
-        cells["novelty"] = np.where(unlit, np.nan, prediction.novelty.reshape(shape))
-    warning = f"too few pixels a cell, {px_per_cell:.0f}, so these are left empty: {', '.join(too_small)}"
-    return cells, maps, [warning] if too_small else []
 
 
 def _view(tiles: Array, grid: Grid) -> Array:

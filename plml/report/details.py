@@ -8,9 +8,10 @@ import numpy as np
 from plml.records import Array, Chart, ModuleResult, Value
 from plml.report.legend import label, marked_cells
 from plml.report.templating import macro
+from plml.schema import MODULE_COLUMNS, SHARE
 
 _ON_THE_CARD = ("action", "reason", "pid")
-_SHARES = ("power_loss", "dark_pixel_share")
+_IN_WORDS = ("thermal_class", "thermal_pattern")
 _COORDINATES = ("latitude", "longitude")
 
 
@@ -26,7 +27,7 @@ def describe(module: ModuleResult, image_charts: tuple[Chart, ...]) -> dict[str,
     corners = grid.corners.tolist()
     top, right, bottom, left = (math.dist(corners[side], corners[(side + 1) % 4]) for side in range(4))
     card = {
-        "thermal": module.modality == "ir",
+        "thermal": module.thermal,
         "aspect": round(max(top + bottom, 1) / max(left + right, 1), 3),
         "view_range": module.view_range,
         "marked": marked_cells(module),
@@ -43,11 +44,11 @@ def describe(module: ModuleResult, image_charts: tuple[Chart, ...]) -> dict[str,
 
 
 def _text(name: str, value: Value) -> str:
-    if isinstance(value, float) and (name.startswith("p_") or name in _SHARES):
+    if isinstance(value, float) and name in MODULE_COLUMNS and MODULE_COLUMNS[name].unit == SHARE:
         return f"{value:.0%}"
     if isinstance(value, float):
         return f"{value:.6f}" if name in _COORDINATES else f"{value:.{2 if abs(value) < 10 else 1}f}"
-    return label(str(value)) if name.startswith("thermal_") and value != "none" else str(value)
+    return label(str(value)) if name in _IN_WORDS and value != "none" else str(value)
 
 
 def _cell_values(column: Array) -> list[Value]:

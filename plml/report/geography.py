@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from plml.records import ACTIONS
+from plml.report.legend import NOT_JUDGED, VERDICTS
 from plml.report.listing import Entry, Listing
 
 GEOJSON_START = '{"type": "FeatureCollection", "name": "plml modules", "features": ['
@@ -49,8 +49,9 @@ def write_geojson(path: Path, listing: Listing) -> None:
     with path.open("w", encoding="utf-8") as file:
         file.write(GEOJSON_START)
         for index, (_, entry) in enumerate(listing.located()):
+            verdict = VERDICTS[entry.action]
             properties = entry._asdict() | {
-                "action": ACTIONS[entry.action],
+                "action": None if verdict == NOT_JUDGED else verdict,
                 "findings": ", ".join(entry.findings),
             }
             del properties["latitude"], properties["longitude"]

@@ -8,16 +8,20 @@ from itertools import cycle
 import numpy as np
 
 from plml.records import Array, ModuleResult
+from plml.schema import (
+    ACTIONS,
+    CELL_COLUMNS,
+    CLASSES,
+    MODULE_COLUMNS,
+    count_column,
+    defect_class,
+    score_column,
+)
 
-# Okabe and Ito's palette, which stays apart under colour blindness. All are light enough for a black letter.
-_COLOURS = {
-    "crack": "#e69f00",
-    "isolated": "#56b4e9",
-    "pid": "#cc79a7",
-    "corrosion": "#00b386",
-    "defect": "#f0e442",
-    "finger": "#b3a2f5",
-}
+NOT_JUDGED = "not_judged"  # stands for an empty action
+VERDICTS = (ACTIONS[0], NOT_JUDGED, *ACTIONS[1:])  # as the report ranks modules, the best first
+
+_COLOURS = {name: each.colour for name, each in CLASSES.items() if each.colour}
 _FURTHER_COLOURS = ("#ff7f50", "#7fe5e0", "#b5d96b", "#d9b38c")
 
 LABELS = {
@@ -26,22 +30,6 @@ LABELS = {
     "dpl": "Daylight photoluminescence (ΔPL)",
     "pcc": "Daylight photoluminescence (PCC)",
     "ir": "Thermography",
-    "isolated": "Isolated region",
-    "pid": "PID",
-    "defect": "Any defect",
-    "finger": "Interrupted finger",
-    "review": "Needs review",
-    "isolated_area": "Isolated share of the cell",
-    "rel_intensity": "Relative brightness",
-    "px_per_cell": "Pixels a cell",
-    "serial": "Serial number",
-    "p_thermal_class": "Probability of that class",
-    "power_loss": "Estimated power loss",
-    "novelty": "Novelty (over 1 is unusual)",
-    "dark_pixel_share": "Pixels under 44% of the maximum",
-    "weakest_cell_ratio": "Weakest to strongest cell",
-    "substring_intensities": "Brightness of each substring",
-    "current_r2": "R² of ΔPL against ΔI",
     "voltage_drop": "Voltage drop, dark 0 to bright 150 mV",
 }
 _UNITS = {"_k": "K", "_c": "°C", "_a": "A", "_mv": "mV", "_w_m2": "W/m²", "_hz": "Hz", "_db": "dB", "_s": "s"}
@@ -49,14 +37,14 @@ _SYMBOLS = {"snr": "SNR", "pid": "PID"}
 
 
 @cache
-def label(name: str) -> str:
-    """A column, class or action in words: cell_delta_t_k is "Cell ΔT, K"."""
-    if name in LABELS:
-        return LABELS[name]
-    if name.startswith("p_"):
-        return f"{label(name[2:])}, probability"
-    if name.startswith("n_"):
-        return f"{label(name[2:])}, cells"
+def label(name: str, classes: tuple[str, ...] = ()) -> str:
+    """A column, class or action in words: cell_delta_t_k is "Cell ΔT, K". `classes` adds a user's own."""
+    column = CELL_COLUMNS.get(name) or MODULE_COLUMNS.get(name)
+    if words := LABELS.get(name) or (column and column.label):
+        return words
+    for each in (*CLASSES, *classes):
+        if name in (score_column(each), count_column(each)):
+            return f"{label(each)}, {'probability' if name == score_column(each) else 'cells'}"
     for suffix, unit in _UNITS.items():
         if name.endswith(suffix):
             return f"{label(name.removesuffix(suffix))}, {unit}"
@@ -90,18 +78,22 @@ def marks_for(classes: Iterable[str]) -> dict[str, Mark]:
     return {name: mark for name, mark in marks.items() if name in present}
 
 
+def verdict(module: ModuleResult) -> str:
+    """Its action, or that it was not judged."""
+    return module.assessment.action or NOT_JUDGED
+
+
 def class_flags(module: ModuleResult) -> dict[str, Array]:
     """For each class, 1 or 0 in every cell, or NaN where it was not judged."""
-    return {name: flags for name, flags in module.cells.items() if f"n_{name}" in module.values}
+    return dict(module.assessment.flags)
 
 
 def marked_cells(module: ModuleResult) -> list[tuple[int, int, list[str]]]:
     """Row and column (from 1) of each faulty cell, and its classes; `defect` only where it is alone."""
     found: dict[tuple[int, ...], list[str]] = {}
     for name, flags in sorted(class_flags(module).items(), key=lambda item: item[0] == "defect"):
-        if module.values[f"n_{name}"]:
-            for place in np.argwhere(flags == 1).tolist():
-                names = found.setdefault(tuple(place), [])
-                if name != "defect" or not set(names) - {"finger"}:
-                    names.append(name)
+        for place in np.argwhere(flags == 1).tolist():
+            names = found.setdefault(tuple(place), [])
+            if name != "defect" or not any(defect_class(other).fault for other in names):
+                names.append(name)
     return [(row + 1, col + 1, names) for (row, col), names in sorted(found.items())]

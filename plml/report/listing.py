@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plml.records import ACTIONS, ModuleResult, Value
+from plml.records import ModuleResult, Value
+from plml.report.legend import VERDICTS, verdict
 
 
 class Entry(NamedTuple):
@@ -15,7 +16,7 @@ class Entry(NamedTuple):
 
     image: str
     module: int
-    action: int  # an index into ACTIONS
+    action: int  # an index into VERDICTS
     findings: list[str]
     review: int  # cells
     reason: str | None
@@ -49,7 +50,7 @@ class Listing:
         values: Mapping[str, Any] = module.values
         review = int(np.nansum(module.cells["review"])) if "review" in findings else 0
         columns = (values.get(name) for name in _VALUE_FIELDS)
-        entry = Entry(image, number, ACTIONS.index(values["action"]), findings, review, *columns)
+        entry = Entry(image, number, VERDICTS.index(verdict(module)), findings, review, *columns)
         located = entry.latitude is not None and entry.longitude is not None
         keys = (entry.action, _severity(module), entry.site, entry.string, located)
         self._database.execute(
@@ -86,15 +87,10 @@ class Listing:
 def _severity(module: ModuleResult) -> float:
     """Orders modules of one action: by the share of faulty cells or the heat, then by the model's score."""
     values: Mapping[str, Value] = module.values
-    if module.modality == "ir":
+    if module.thermal:
         heat = abs(float(values.get("delta_t_k") or 0)) / 100  # 100 K ranks with a wholly faulty module
         return heat + float(values.get("power_loss") or 0) + float(values.get("p_anomaly") or 0) / 1000
-    faulty = max(
-        (float(values[f"n_{name}"] or 0) for name in module.cells if f"n_{name}" in values), default=0
-    )
-    score = (
-        float(np.fmax.reduce(module.cells["p_defect"], axis=None, initial=0))
-        if "p_defect" in module.cells
-        else 0
-    )
+    flags, scores = module.assessment.flags, module.assessment.scores
+    faulty = max((float(np.nansum(each)) for each in flags.values()), default=0)
+    score = float(np.fmax.reduce(scores["defect"], axis=None, initial=0)) if "defect" in scores else 0
     return faulty / max(module.grid.rows * module.grid.cols, 1) + score / 1000

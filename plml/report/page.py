@@ -9,9 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from plml.records import ACTIONS
 from plml.report.details import describe
-from plml.report.legend import label, marks_for
+from plml.report.legend import VERDICTS, label, marks_for
 from plml.report.listing import Entry, Listing
 from plml.report.parts import PAGE_SIZE, Parts, script_json
 from plml.report.plant import plant_view, write_plant_files
@@ -19,6 +18,7 @@ from plml.report.summary import Summary, findings_of
 from plml.report.templating import environment
 from plml.report.wording import rules_in_words
 from plml.rules import Rules
+from plml.schema import score_column
 from plml.survey.store import Store
 
 REPORT_FILE = "report.html"
@@ -47,7 +47,11 @@ def write_report(store: Store, out: Path) -> Path:
             embedded = parts.place(out / PART_FOLDER)
             page = environment().get_template("report.html")
             stream = page.stream(
-                variables, cards=parts.cards, about=_about(parts), rows=_rows(listing), parts=embedded
+                variables,
+                cards=parts.cards,
+                about=_about(parts, tuple(summary.classes)),
+                rows=_rows(listing),
+                parts=embedded,
             )
             stream.dump(str(scratch / REPORT_FILE), encoding="utf-8", errors="backslashreplace")
         return (scratch / REPORT_FILE).replace(out / REPORT_FILE)
@@ -75,18 +79,23 @@ def _run_view(store: Store, summary: Summary) -> dict[str, Any]:
         "today": date.today(),
         "summary": summary,
         "marks": marks_for(summary.classes),
-        "rules": rules_in_words(Rules.from_mapping(run["rules"]), summary.modalities),
+        "rules": rules_in_words(
+            Rules.from_mapping(run["rules"]),
+            summary.modules > summary.thermal_modules,
+            summary.thermal_modules > 0,
+        ),
         "listed": min(summary.modules, MAX_LISTED),
         "errors": list(islice(store.errors(), MAX_ERRORS)),
         "error_count": sum(1 for _ in store.errors()),
     }
 
 
-def _about(parts: Parts) -> str:
+def _about(parts: Parts, classes: tuple[str, ...]) -> str:
     """What the page's script needs to read the rows and the parts."""
     about = {
-        "actions": ACTIONS,
-        "labels": {name: label(name) for name in (*ACTIONS, *sorted(parts.columns))},
+        "actions": VERDICTS,
+        "scoreColumns": {name: score_column(name) for name in classes},
+        "labels": {name: label(name, classes) for name in (*VERDICTS, *sorted(parts.columns))},
         "columns": _ROW_FIELDS,
         "partStarts": parts.starts,
         "partFolder": PART_FOLDER,

@@ -10,8 +10,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from plml.records import ACTIONS
-from plml.report.legend import Mark, label
+from plml.report.legend import VERDICTS, Mark, label
 from plml.report.listing import Entry
 from plml.report.templating import macro
 from plml.survey.packing import VIEW
@@ -72,7 +71,7 @@ class Parts:
         self, rank: int, entry: Entry, detail: dict, pictures: dict[str, bytes], marks: Mapping[str, Mark]
     ) -> dict[str, Any]:
         view = _data_uri("jpeg", pictures.pop(VIEW)) if VIEW in pictures else None
-        card = macro("card")(rank, entry, ACTIONS[entry.action], view, marks, **detail.pop("card"))
+        card = macro("card")(rank, entry, VERDICTS[entry.action], view, marks, **detail.pop("card"))
         if rank < PAGE_SIZE:
             self.cards.append(card)
         self.columns.update(detail["values"], detail["cells"])

@@ -9,8 +9,10 @@ from itertools import groupby
 from pathlib import Path
 
 from plml.io.csv_output import write_csv
-from plml.records import ACTIONS, Chart, Series
+from plml.records import Chart, Series
+from plml.report.legend import NOT_JUDGED, VERDICTS
 from plml.report.listing import Entry, Listing
+from plml.schema import ACTIONS
 
 FIRST_COLUMNS = ("site", "string", "modules", *ACTIONS)
 MAX_SHOWN = 150  # strings on the page, the worst ones; strings.csv has all
@@ -37,10 +39,10 @@ class StringSummary:
 
     @property
     def urgency(self) -> list[int]:
-        return [self.actions[action] for action in reversed(ACTIONS[1:])]
+        return [self.actions[action] for action in reversed(VERDICTS[1:])]
 
     def add(self, rank: int, entry: Entry) -> None:
-        self.actions[ACTIONS[entry.action]] += 1
+        self.actions[VERDICTS[entry.action]] += 1
         self.findings.update(entry.findings)
         if len(place := self.places.setdefault(entry.position, [])) < MAX_PLACES:
             place.append((rank, entry))
@@ -86,7 +88,7 @@ def worst_strings(listing: Listing) -> list[StringSummary]:
 def write_strings(path: Path, strings: Iterable[StringSummary], classes: Iterable[str]) -> None:
     """One row a string: its modules by action and by class, and the trend of PID along it."""
     classes = list(classes)
-    header = [*FIRST_COLUMNS, *(f"with_{name}" for name in classes), "pid_trend"]
+    header = [*FIRST_COLUMNS, *(f"with_{name}" for name in classes), "pid_trend", NOT_JUDGED]
     rows = (
         [
             string.site,
@@ -95,6 +97,7 @@ def write_strings(path: Path, strings: Iterable[StringSummary], classes: Iterabl
             *(string.actions[action] for action in ACTIONS),
             *(string.findings[name] for name in classes),
             None if (trend := string.pid_trend()) is None else round(trend, 3),
+            string.actions[NOT_JUDGED],
         ]
         for string in strings
     )

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plml.records import Array, ModuleResult
-from plml.report.legend import class_flags
-from plml.thermal.rules import SOUND_CLASS, common_cause_note
+from plml.report.legend import NOT_JUDGED, VERDICTS, class_flags, verdict
+from plml.schema import SOUND_CLASS
+from plml.thermal.rules import common_cause_note
 
 MAX_SITES = 3  # named in the title
 MAX_LAYOUTS = 3  # the commonest grids get a picture of where their defects lie
@@ -42,6 +43,7 @@ class Summary:
         self.findings: Counter[str] = Counter()  # modules, under each name that the page can filter by
         self.sites: dict[str, None] = {}
         self.has_delta_t = False
+        self.thermal_modules = 0
         self._abnormal_thermal = 0
         self._layouts: dict[tuple[int, int], Layout] = {}
 
@@ -49,18 +51,24 @@ class Summary:
     def modules(self) -> int:
         return self.actions.total()
 
+    @property
+    def verdicts(self) -> list[str]:
+        """Those that the page offers, the worst first: every action, and not judged if a module was."""
+        return [name for name in reversed(VERDICTS) if name != NOT_JUDGED or self.actions[name]]
+
     def add(self, module: ModuleResult, findings: list[str]) -> None:
         values = module.values
         self.cells += module.grid.rows * module.grid.cols
-        self.actions[str(values["action"])] += 1
+        self.actions[verdict(module)] += 1
         self.modalities[module.modality] += 1
         self.findings.update(findings)
         if values.get("site") and len(self.sites) <= MAX_SITES:
             self.sites[str(values["site"])] = None
         if module.cells:
             self._add_cells(module)
-        if module.modality == "ir":
-            self._abnormal_thermal += values["action"] != "none"
+        if module.thermal:
+            self.thermal_modules += 1
+            self._abnormal_thermal += verdict(module) not in ("none", NOT_JUDGED)
             self.has_delta_t |= values.get("delta_t_k") is not None
             if name := values.get("thermal_class"):
                 self.thermal_classes[str(name)] += 1
@@ -74,8 +82,8 @@ class Summary:
         for name, flags in class_flags(module).items():
             count = self.classes.setdefault(name, ClassCount())
             count.judged += int(np.count_nonzero(~np.isnan(flags)))
-            if cells := module.values[f"n_{name}"]:
-                count.cells += int(cells)
+            if cells := int(np.nansum(flags)):
+                count.cells += cells
                 count.modules += 1
                 if whole and flags.size > 1:
                     layout.found[name] = layout.found.get(name, 0) + (flags == 1)
@@ -92,13 +100,13 @@ class Summary:
         return f"PV module inspection: {sites}" if sites else "PV module inspection"
 
     def common_cause(self) -> str | None:
-        return common_cause_note(self._abnormal_thermal, self.modalities["ir"])
+        return common_cause_note(self._abnormal_thermal, self.thermal_modules)
 
 
 def findings_of(module: ModuleResult) -> list[str]:
     """The classes and thermal patterns that a module shows, and whether it asks for a second look."""
     values = module.values
-    names = [name for name in class_flags(module) if values[f"n_{name}"]]
+    names = [name for name, flags in class_flags(module).items() if (flags == 1).any()]
     names += [str(values.get(column) or "none") for column in ("thermal_class", "thermal_pattern")]
     if values.get("dark_substrings"):
         names.append("dark_substring")

@@ -5,9 +5,8 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from plml.records import ACTIONS
 from plml.report import charts
-from plml.report.legend import label
+from plml.report.legend import VERDICTS, label
 
 # Dark blue through red to pale yellow. Brightness rises steadily, so it reads in grey and to every eye.
 HEAT_RGB = ((4, 4, 24), (62, 18, 104), (142, 38, 106), (216, 76, 64), (250, 160, 30), (252, 250, 180))
@@ -22,7 +21,7 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    jinja.globals |= {"ACTIONS": ACTIONS, "HEAT_RGB": HEAT_RGB, "plot": charts}
+    jinja.globals |= {"VERDICTS": VERDICTS, "HEAT_RGB": HEAT_RGB, "plot": charts}
     jinja.filters |= {"label": label, "thousands": "{:,}".format, "counted": _counted, "share": _share}
     jinja.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
     return jinja

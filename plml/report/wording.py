@@ -1,18 +1,14 @@
 """The rules of a run as sentences for the owner of the plant."""
 
-from collections.abc import Iterable
-
-from plml.records import ACTIONS
-from plml.rules import Rules
-from plml.thermal.rules import ThermalRules
+from plml.rules import Rules, ThermalRules
+from plml.schema import ACTIONS
 
 
-def rules_in_words(rules: Rules, modalities: Iterable[str]) -> dict[str, str]:
+def rules_in_words(rules: Rules, luminescence: bool, thermal: bool) -> dict[str, str]:
     """What leads to each action, the most urgent first, for these kinds of image."""
-    kinds = set(modalities)
     cases = [
-        *(_luminescence(rules) if kinds - {"ir"} else ()),
-        *(_thermal(rules.thermal) if "ir" in kinds else ()),
+        *(_luminescence(rules) if luminescence else ()),
+        *(_thermal(rules.thermal) if thermal else ()),
     ]
     texts = {action: "; ".join(text for to, text in cases if to == action) for action in reversed(ACTIONS)}
     return {action: text for action, text in texts.items() if text}

@@ -1,61 +1,69 @@
-"""The columns of the three tables, and the rows that a result gives them."""
+"""The columns that a run's tables have, and the rows that a result gives them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from plml.io.corners import COLUMNS as CORNERS
 from plml.records import Array, ImageResult, ModuleResult, Value
+from plml.schema import (
+    ANOMALY,
+    CELL_COLUMNS,
+    CORNERS,
+    DECIMALS,
+    FIXED_CELL_COLUMNS,
+    FIXED_MODULE_COLUMNS,
+    MODULE_COLUMNS,
+    Column,
+    cell_class_columns,
+    module_class_columns,
+    score_column,
+)
 
-Columns = dict[str, type | None]  # int, float or str; None while a column has held no value
+Columns = dict[str, type | None]  # int, float or str; None while an unknown column has held no value
 
-CLASSES = ("crack", "isolated", "pid", "corrosion", "defect")
-_CELL_PLACE: Columns = {"image": str, "module": int, "row": int, "col": int, **dict.fromkeys(CORNERS, float)}
-CELL_COLUMNS: Columns = {
-    **_CELL_PLACE,
-    **{column: kind for name in CLASSES for column, kind in ((f"p_{name}", float), (name, int))},
-    **{"isolated_area": float, "rel_intensity": float, "review": int},
-}
-MODULE_COLUMNS: Columns = {
-    **{"image": str, "module": int, "modality": str, "rows": int, "cols": int},
-    **dict.fromkeys(CORNERS, float),
-    **{"px_per_cell": float, "partial": int},
-    **{f"n_{name}": int for name in CLASSES},
-    **{"p_pid": float, "pid": int, "thermal_class": str, "delta_t_k": float, "action": str, "warnings": str},
-    **{"reason": str, "grid_confidence": float},
-}
-ERROR_COLUMNS: Columns = {"image": str, "reason": str}
-
-DECIMALS = 4
-PIXEL_DECIMALS = 2
-_DECIMALS = dict.fromkeys((*CORNERS, "px_per_cell"), PIXEL_DECIMALS) | {"latitude": 7, "longitude": 7}  # 1 cm
+_CELL_PLACE = ("image", "module", "row", "col", *CORNERS)
 _WIDENING = (None, int, float, str)
 
 
-class Schema:
+class Headers:
     """The fixed columns, then by name every other one that the results hold, such as users' classes."""
 
     def __init__(self) -> None:
-        self._cells: Columns = {}
+        self._classes: set[str] = set()
+        self._cells: set[str] = set()
         self._modules: Columns = {}
 
     def add(self, result: ImageResult) -> None:
         for module in result.modules:
-            for column, array in module.cells.items():
-                is_flag = f"p_{column}" in module.cells
-                _widen(self._cells, column, str if array.dtype.kind == "U" else int if is_flag else float)
+            self._classes.update(module.assessment.flags)
+            self._cells.update(module.cells)
+            # An extracted TIFF brings its own figures, which may have any name and type.
             for column, value in _values(result, module).items():
                 kind = None if value is None else int if isinstance(value, bool) else type(value)
-                _widen(self._modules, column, kind)
+                if (known := self._modules.setdefault(column, kind)) is not kind:
+                    self._modules[column] = max(known, kind, key=_WIDENING.index)
 
     @property
     def cells(self) -> Columns:
-        return _after(CELL_COLUMNS, self._cells)
+        known = types_of([*CELL_COLUMNS.values(), *cell_class_columns(self._classes)])
+        return self._ordered(FIXED_CELL_COLUMNS, {name: known[name] for name in self._cells})
 
     @property
     def modules(self) -> Columns:
-        return _after(MODULE_COLUMNS, self._modules)
+        known = types_of([*MODULE_COLUMNS.values(), *module_class_columns(self._classes)])
+        seen = {name: max(kind, known.get(name), key=_WIDENING.index) for name, kind in self._modules.items()}
+        return self._ordered(FIXED_MODULE_COLUMNS, seen)
+
+    def _ordered(self, fixed: Mapping[str, Column], seen: Columns) -> Columns:
+        """A class's probability goes just before its flag, as in the fixed columns."""
+        flags = {score_column(name): name for name in (*self._classes, ANOMALY, "thermal_class")}
+        others = sorted(seen.keys() - fixed.keys(), key=lambda name: (flags.get(name, name), -len(name)))
+        return types_of(fixed.values()) | {name: seen[name] for name in others}
+
+
+def types_of(columns: Iterable[Column]) -> Columns:
+    return {column.name: column.type for column in columns}
 
 
 def module_rows(result: ImageResult, columns: Columns) -> Iterator[list[Value]]:
@@ -82,7 +90,7 @@ def cell_rows(result: ImageResult, columns: Columns) -> Iterator[tuple[Value, ..
         grid = module.grid
         count = grid.rows * grid.cols
         places = (np.indices((grid.rows, grid.cols)).reshape(2, count) + 1).tolist()
-        corners = (grid.cells.reshape(count, 8).T.round(PIXEL_DECIMALS) + 0.0).tolist()
+        corners = (grid.cells.reshape(count, 8).T.round(CELL_COLUMNS["x0"].decimals) + 0.0).tolist()
         values = [_cell_values(module.cells.get(column), kind, count) for column, kind in measured]
         yield from zip([result.name] * count, [number] * count, *places, *corners, *values, strict=True)
 
@@ -96,7 +104,8 @@ def _as_written(value: Value, column: str, kind: type | None) -> Value:
         return value
     if not math.isfinite(value):
         return None
-    return int(value) if kind is int else round(value, _DECIMALS.get(column, DECIMALS)) + 0  # no -0.0
+    decimals = MODULE_COLUMNS[column].decimals if column in MODULE_COLUMNS else DECIMALS
+    return int(value) if kind is int else round(value, decimals) + 0  # no -0.0
 
 
 def _cell_values(array: Array | None, kind: type | None, count: int) -> list[Value]:
@@ -107,14 +116,3 @@ def _cell_values(array: Array | None, kind: type | None, count: int) -> list[Val
     known = np.isfinite(array)
     numbers = np.where(known, array, 0).astype(int) if kind is int else array.round(DECIMALS) + 0.0
     return np.where(known, numbers.astype(object), np.array(None)).ravel().tolist()
-
-
-def _widen(columns: Columns, column: str, kind: type | None) -> None:
-    if (known := columns.setdefault(column, kind)) is not kind:
-        columns[column] = max(known, kind, key=_WIDENING.index)
-
-
-def _after(fixed: Mapping[str, type | None], seen: Columns) -> Columns:
-    """A class's probability goes just before its flag, as in the fixed columns."""
-    others = sorted(seen.keys() - fixed.keys(), key=lambda name: (name.removeprefix("p_"), -len(name)))
-    return {**fixed, **{column: seen[column] for column in others}}

@@ -1,20 +1,32 @@
-"""An ImageResult as the bytes that the store keeps: deflated JSON, and pictures that a browser can show."""
+"""An ImageMeasurement as the bytes that the store keeps: deflated JSON, and pictures that a browser can show.
 
-import base64
+Records are written field by field, so a new field with a default needs no new format. A renamed one does.
+"""
+
 import json
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, is_dataclass, replace
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import cv2
 import numpy as np
 
 from plml.errors import PlmlError
-from plml.records import Array, Chart, Grid, ImageResult, ModuleResult, Series, Source, Value
+from plml.luminescence.measure import LuminescenceMeasurement
+from plml.records import Array, Chart, ImageMeasurement, Measurement, ModuleResult, Series, Source
+from plml.survey.arrays import pack_array, unpack_array
+from plml.survey.migration import from_format_1
+from plml.thermal.modules import ThermalMeasurement
 
+FORMAT_VERSION = 2
 VIEW = "view"  # the layer that holds the rectified module; the others are named after their class
 JPEG_QUALITY = 85  # hairline cracks survive it, at about 2 kB a cell
+
+_RECORD_TYPES = {"luminescence": LuminescenceMeasurement, "thermal": ThermalMeasurement}
+_RECORD_NAMES: dict[type, str] = {record: name for name, record in _RECORD_TYPES.items()}
 
 
 @dataclass(frozen=True)
@@ -33,29 +45,25 @@ def reason_for(error: PlmlError, source: Source) -> str:
     return error.cause if error.file in (source.name, str(source.path)) else str(error)
 
 
-def pack(result: ImageResult) -> Outcome:
-    record = {
-        "shape": result.shape,
-        "values": _plain(result.values),
-        "charts": [_pack_chart(chart) for chart in result.charts],
-        "modules": [_pack_module(module) for module in result.modules],
-    }
+def pack(image: ImageMeasurement) -> Outcome:
     pictures = []
-    for number, module in enumerate(result.modules, 1):
+    for number, module in enumerate(image.modules, 1):
         if module.view is not None:
             jpeg = cv2.imencode(".jpg", module.view, (cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY))[1]
             pictures.append((number, VIEW, jpeg.tobytes()))
         pictures += [(number, name, cv2.imencode(".png", m)[1].tobytes()) for name, m in module.maps.items()]
-    text = json.dumps(record, separators=(",", ":"), default=lambda array: array.tolist())
-    return Outcome(result.name, zlib.compress(text.encode()), tuple(pictures))
+    record = {"format_version": FORMAT_VERSION} | _plain(image)
+    del record["name"]
+    text = json.dumps(record, separators=(",", ":"))
+    return Outcome(image.name, zlib.compress(text.encode()), tuple(pictures))
 
 
-def unpack(name: str, data: bytes) -> ImageResult:
-    """The result without its pictures."""
+def unpack(name: str, data: bytes) -> ImageMeasurement:
+    """The measurement without its pictures, from a record of any format up to the present one."""
     record = json.loads(zlib.decompress(data))
-    modules = tuple(map(_unpack_module, record["modules"]))
-    charts = tuple(map(_unpack_chart, record["charts"]))
-    return ImageResult(name, tuple(record["shape"]), modules, record["values"], charts)
+    if record.pop("format_version", 1) == 1:
+        record = from_format_1(record)
+    return _reader(ImageMeasurement)(record | {"name": name})
 
 
 def with_pictures(module: ModuleResult, pictures: Mapping[str, bytes]) -> ModuleResult:
@@ -67,66 +75,56 @@ def with_pictures(module: ModuleResult, pictures: Mapping[str, bytes]) -> Module
     return replace(module, view=layers.pop(VIEW, None), maps=layers)
 
 
-def _pack_module(module: ModuleResult) -> dict[str, Any]:
-    grid = module.grid
-    return {
-        "corners": _pack_array(grid.corners),
-        "cell_corners": _pack_array(grid.cells),
-        "confidence": grid.confidence,
-        "partial": grid.partial,
-        "grid_warnings": grid.warnings,
-        "modality": module.modality,
-        "cells": {column: _pack_array(array) for column, array in module.cells.items()},
-        "values": _plain(module.values),
-        "warnings": module.warnings,
-        "view_range": module.view_range,
-        "charts": [_pack_chart(chart) for chart in module.charts],
-    }
+def _plain(value: Any) -> Any:
+    """A record, or any part of one, as JSON holds it."""
+    if isinstance(value, np.ndarray):
+        return pack_array(value)
+    if isinstance(value, Chart):
+        series = [
+            (s.label, pack_array(np.array(s.x)), pack_array(np.array(s.y)), s.style) for s in value.series
+        ]
+        return [value.title, value.x_label, value.y_label, series]
+    if isinstance(value, Measurement):
+        kept = {name: _plain(each) for name, each in vars(value).items() if name not in ("view", "maps")}
+        return {"record": _RECORD_NAMES[type(value)]} | kept
+    if is_dataclass(value) or isinstance(value, Mapping):
+        items = value if isinstance(value, Mapping) else vars(value)
+        return {name: _plain(each) for name, each in items.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value == value else None  # NaN is the only value unequal to itself
 
 
-def _unpack_module(raw: dict[str, Any]) -> ModuleResult:
-    corners, cell_corners = _unpack_array(raw["corners"]), _unpack_array(raw["cell_corners"])
-    return ModuleResult(
-        Grid(corners, cell_corners, raw["confidence"], raw["partial"], tuple(raw["grid_warnings"])),
-        raw["modality"],
-        {column: _unpack_array(array) for column, array in raw["cells"].items()},
-        raw["values"],
-        tuple(raw["warnings"]),
-        view_range=raw["view_range"] and tuple(raw["view_range"]),
-        charts=tuple(map(_unpack_chart, raw["charts"])),
-    )
-
-
-def _pack_array(array: Array) -> tuple[tuple[int, ...], str | list[str]]:
-    """Its shape, and its strings as a list or its numbers as little-endian float32 in base64."""
-    if array.dtype.kind in "OU":
-        return array.shape, [text or "" for text in array.ravel().tolist()]
-    return array.shape, base64.b64encode(array.astype("<f4").tobytes()).decode()
-
-
-def _unpack_array(raw: list[Any]) -> Array:
-    shape, content = raw
-    if isinstance(content, list):
-        return np.array(content, str).reshape(shape)
-    return np.frombuffer(base64.b64decode(content), "<f4").astype(float).reshape(shape)
-
-
-def _pack_chart(chart: Chart) -> list[Any]:
-    series = [
-        (s.label, _pack_array(np.array(s.x)), _pack_array(np.array(s.y)), s.style) for s in chart.series
-    ]
-    return [chart.title, chart.x_label, chart.y_label, series]
+@cache
+def _reader(hint: Any) -> Callable[[Any], Any]:
+    """The function that undoes `_plain` for a field of this type."""
+    origin, arguments = get_origin(hint), get_args(hint)
+    if hint == Array:
+        return unpack_array
+    if hint is Chart:
+        return _unpack_chart
+    if hint is Measurement:
+        return lambda raw: _reader(_RECORD_TYPES[raw["record"]])(raw)
+    if is_dataclass(hint) and isinstance(hint, type):
+        readers = {name: _reader(each) for name, each in get_type_hints(hint).items()}
+        return lambda raw: hint(**{name: read(raw[name]) for name, read in readers.items() if name in raw})
+    if origin in (Union, UnionType):
+        read = _reader(next(each for each in arguments if each is not NoneType))
+        return lambda raw: None if raw is None else read(raw)
+    if origin is Mapping:
+        read = _reader(arguments[1])
+        return lambda raw: {name: read(each) for name, each in raw.items()}
+    if origin is tuple:
+        read = _reader(arguments[0])
+        return lambda raw: tuple(map(read, raw))
+    return lambda raw: raw
 
 
 def _unpack_chart(raw: list[Any]) -> Chart:
     title, x_label, y_label, packed = raw
     series = (
-        Series(label, tuple(_unpack_array(x).tolist()), tuple(_unpack_array(y).tolist()), style)
+        Series(label, tuple(unpack_array(x).tolist()), tuple(unpack_array(y).tolist()), style)
         for label, x, y, style in packed
     )
     return Chart(title, x_label, y_label, tuple(series))
-
-
-def _plain(values: Mapping[str, Value]) -> dict[str, Value]:
-    """NaN, the only value unequal to itself, becomes None."""
-    return {column: value if value == value else None for column, value in values.items()}

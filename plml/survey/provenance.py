@@ -19,8 +19,8 @@ from plml.model_choice import cell_model_folder, thermal_model_folder, threshold
 from plml.paths import MODELS
 from plml.settings import Settings
 from plml.survey.discover import digest, stamp_path
-from plml.survey.store import FORMAT_VERSION
 
+RUN_FORMAT_VERSION = 1  # of run.json
 _MEASURING_CODE = (
     "io/**/*.py",
     "geometry/*.py",
@@ -28,6 +28,7 @@ _MEASURING_CODE = (
     "daylight/*.py",
     "luminescence/*.py",
     "thermal/*.py",
+    "model_choice.py",
     "pipeline.py",
 )
 # Thresholds and rules apply when the store is read. Corners count in the stamp of their own image.
@@ -39,7 +40,7 @@ def describe_run(settings: Settings) -> dict[str, Any]:
     shown = {key: value for key, value in asdict(settings).items() if key not in ("rules", "threads")}
     models = {role: _describe_model(folder) for role, folder in _model_folders(settings).items()}
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": RUN_FORMAT_VERSION,
         "versions": _versions(),
         "fingerprint": fingerprint(settings),
         "model_hash": model_hash(settings),

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from plml.errors import PlmlError
 from plml.io.corners import EVERY_IMAGE
-from plml.pipeline import inspect_source
+from plml.pipeline import may_be_stack, measure_source
 from plml.settings import Settings, given_corners
 from plml.survey.discover import digest, discover
 from plml.survey.limits import TIMEOUT_S
@@ -68,8 +68,9 @@ def plan_survey(
 
     info = {"started_at": _now(), "finished_at": None, "paths": [*map(str, paths)]} | describe_run(settings)
     changed = store.run_info().get("fingerprint") not in (None, info["fingerprint"])
-    may_be_frames = settings.kind != "cell" and settings.modality != "ir"  # crops are no stack, however alike
-    found = discover(paths, store.folder, [*skip, *named_files(settings)], count_sidecar, may_be_frames)
+    found = discover(
+        paths, store.folder, [*skip, *named_files(settings)], count_sidecar, may_be_stack(settings)
+    )
     files = store.begin((_with_corners(source, settings) for source in found), info)
     unused = set(settings.corners) - {EVERY_IMAGE}
     unused.difference_update(store.names())
@@ -83,7 +84,7 @@ def inspect_pending(
     scheduler: str | None = None,
     timeout_s: float = TIMEOUT_S,
     on_progress: Callable[[int], object] = lambda files: None,
-    inspect: Inspector = inspect_source,
+    inspect: Inspector = measure_source,
 ) -> None:
     """Inspect the planned files that have no result yet, and commit each outcome as it arrives."""
     start = time.monotonic()

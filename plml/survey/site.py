@@ -4,21 +4,17 @@ import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from plml.assess import SiteEntry
 from plml.errors import PlmlError
 from plml.io.tables import Table, read_table
-from plml.records import ImageResult, ModuleResult, Value
-from plml.thermal.rules import irradiance_warning
+from plml.records import Value
 
 if TYPE_CHECKING:
     from plml.survey.store import Store
-
-SiteEntry = tuple[int | None, Mapping[str, Value]]  # a module's number, or None for all, and its values
-
-SITE_COLUMNS = ("site", "string", "position", "serial", "current_a", "irradiance_w_m2")
 
 _TEXTS = ("site", "string", "serial")
 _COUNTS = ("module", "position")
@@ -130,21 +126,3 @@ def _candidates(rows: Iterable[SiteRow], names: Iterable[str]) -> list[tuple[Sit
 def _parts(name: str) -> list[str]:
     """The file's name, then its folders from the inside out."""
     return unicodedata.normalize("NFC", name).casefold().split("/")[::-1]
-
-
-def attach(result: ImageResult, entries: Iterable[SiteEntry]) -> ImageResult:
-    """Give each module its survey values. A module's own entry wins over that of its image."""
-    modules = list(result.modules)
-    for number, values in sorted(entries, key=lambda entry: entry[0] is not None):
-        for index, module in enumerate(modules):
-            if number in (None, index + 1):
-                modules[index] = replace(module, values={**module.values, **values})
-    return replace(result, modules=tuple(map(_with_irradiance_warning, modules)))
-
-
-def _with_irradiance_warning(module: ModuleResult) -> ModuleResult:
-    irradiance = module.values.get("irradiance_w_m2")
-    warning = irradiance_warning(irradiance) if isinstance(irradiance, float) else None
-    if module.modality != "ir" or warning is None or warning in module.warnings:
-        return module
-    return replace(module, warnings=(*module.warnings, warning))

@@ -14,15 +14,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from plml.assess import Criteria, SiteEntry, StringKey, assess, strings_with_pid
 from plml.errors import PlmlError
-from plml.pipeline import decide
-from plml.records import ImageResult, Source
+from plml.records import ImageMeasurement, ImageResult, Source
 from plml.rules import Rules
 from plml.survey import packing
-from plml.survey.packing import Outcome
-from plml.survey.site import SiteEntry, attach
+from plml.survey.packing import FORMAT_VERSION, Outcome
 
-FORMAT_VERSION = 1
 STORE_FILE = "results.sqlite"
 APPLICATION_ID = int.from_bytes(b"plml")
 LOCK_WAIT_S = 0.5  # enough for one of two runs that start together to win
@@ -65,6 +63,7 @@ class Store:
         self.folder = folder
         self._database = database
         self._write = write
+        self._pid_strings: frozenset[StringKey] | None = None  # takes a pass over the results, so it is kept
         rows = database.execute("SELECT key, json FROM run ORDER BY rowid")
         self._run = {key: json.loads(text) for key, text in rows}
 
@@ -111,14 +110,14 @@ class Store:
         return Source(found.name, found.path, found.member)
 
     def results(self, with_pictures: bool = False) -> Iterator[ImageResult]:
-        """One image at a time, decided by the run's present thresholds and rules."""
-        return self._decided(self._database.execute(f"{_RECORDS} ORDER BY name"), with_pictures)
+        """One image at a time, assessed by the run's present thresholds and rules."""
+        return self._assessed(self._database.execute(f"{_RECORDS} ORDER BY name"), with_pictures)
 
     def result(self, name: str, with_pictures: bool = False) -> ImageResult:
         rows = self._database.execute(f"{_RECORDS} AND name = ?", (name,)).fetchall()
         if not rows:
             raise PlmlError(f"this run has no result for {name!r}", self.folder)
-        return next(self._decided(rows, with_pictures))
+        return next(self._assessed(rows, with_pictures))
 
     def pictures(self, name: str, module: int) -> dict[str, bytes]:
         """A module's "view" as JPEG and each class map as PNG. Modules count from 1."""
@@ -146,6 +145,7 @@ class Store:
         """Replace the survey data: by image name, the entries that join its modules' `values`."""
         if not self._write:  # as in `update_run`: a temporary table hides the stored one
             self._database.execute("CREATE TEMP TABLE IF NOT EXISTS site (name TEXT PRIMARY KEY, json)")
+        self._pid_strings = None
         with self._database:
             self._database.execute("DELETE FROM site")
             rows = ((name, json.dumps(entry)) for name, entry in entries.items())
@@ -153,8 +153,10 @@ class Store:
 
     def begin(self, inputs: Iterable[Input], info: Mapping[str, Any]) -> int:
         """Make `inputs` the run's files, and count them. If listing them fails, nothing changes."""
+        self._pid_strings = None
         with self._database:
             self._database.execute("DELETE FROM inputs")
+            self._database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # new records will join the old
             rows = ((*encode_input(found), info["fingerprint"]) for found in inputs)
             count = self._database.executemany(
                 "INSERT INTO inputs VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows
@@ -181,6 +183,7 @@ class Store:
         insert = (
             "REPLACE INTO results SELECT NULL, name, fingerprint, stamp, ?, ?, ? FROM inputs WHERE name = ?"
         )
+        self._pid_strings = None
         with self._database:
             for outcome in outcomes:
                 cursor = self._database.execute(
@@ -189,22 +192,26 @@ class Store:
                 rows = ((cursor.lastrowid, *picture) for picture in outcome.pictures)
                 self._database.executemany("INSERT INTO pictures VALUES (?, ?, ?, ?)", rows)
 
-    def _decided(self, rows: Iterable[Any], with_pictures: bool) -> Iterator[ImageResult]:
-        thresholds, rules = self._run["thresholds"], Rules.from_mapping(self._run["rules"], self.folder)
+    def _assessed(self, rows: Iterable[Any], with_pictures: bool) -> Iterator[ImageResult]:
+        if self._pid_strings is None:
+            placed = self._database.execute(f"{_RECORDS} AND json LIKE '%\"position\"%'")
+            self._pid_strings = strings_with_pid(_unpack(*row) for row in placed)
+        rules = Rules.from_mapping(self._run["rules"], self.folder)
+        criteria = Criteria(self._run["thresholds"], rules, self._pid_strings)
         for row in rows:
-            result = self._unpack(*row)
-            modules = [decide(module, thresholds, rules) for module in result.modules]
+            image, site = _unpack(*row)
+            result = assess(image, criteria, site)
             if with_pictures:
-                pictures = (self.pictures(result.name, number + 1) for number in range(len(modules)))
-                modules = list(map(packing.with_pictures, modules, pictures))
-            yield replace(result, modules=tuple(modules))
+                pictures = (self.pictures(result.name, number + 1) for number in range(len(result.modules)))
+                result = replace(result, modules=tuple(map(packing.with_pictures, result.modules, pictures)))
+            yield result
 
-    def _unpack(self, name: str, record: bytes, site: str | None) -> ImageResult:
-        try:
-            result = packing.unpack(name, record)
-            return attach(result, json.loads(site)) if site else result
-        except (zlib.error, ValueError, TypeError) as error:
-            raise sqlite3.DatabaseError(f"the record of {name} cannot be unpacked") from error
+
+def _unpack(name: str, record: bytes, site: str | None) -> tuple[ImageMeasurement, list[SiteEntry]]:
+    try:
+        return packing.unpack(name, record), json.loads(site or "[]")
+    except (zlib.error, ValueError, TypeError, KeyError) as error:
+        raise sqlite3.DatabaseError(f"the record of {name} cannot be unpacked") from error
 
 
 def encode_input(found: Input) -> tuple[str, bytes, bytes | None, int, str]:

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from plml.errors import PlmlError
+from plml.flags import count_flags
 from plml.io.csv_output import write_csv
-from plml.records import ACTIONS, ImageResult, Value
-from plml.survey.columns import ERROR_COLUMNS, Columns, Schema, cell_rows, module_rows
+from plml.records import ImageResult, Value
+from plml.schema import ACTIONS, ERROR_COLUMNS
+from plml.survey.columns import Columns, Headers, cell_rows, module_rows, types_of
 from plml.survey.store import Store
 
 RUN_FILE = "run.json"
@@ -28,6 +30,7 @@ class Counts:
     cells: int = 0
     modules_with_warnings: int = 0
     modules_by_action: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(ACTIONS, 0)))
+    modules_not_judged: int = 0
     cells_by_class: Counter[str] = field(default_factory=Counter)
     thermal_modules: int = 0
     abnormal_thermal_modules: int = 0
@@ -35,27 +38,30 @@ class Counts:
     def add(self, result: ImageResult) -> None:
         self.images += 1
         for module in result.modules:
-            action = str(module.values["action"])
+            action = module.assessment.action
             self.modules += 1
             self.cells += module.grid.rows * module.grid.cols
             self.modules_with_warnings += bool(module.warnings)
-            self.modules_by_action[action] += 1
-            self.thermal_modules += module.modality == "ir"
-            self.abnormal_thermal_modules += module.modality == "ir" and action != "none"
-            for column, count in module.values.items():
-                if column.startswith("n_") and column[2:] in module.cells and count is not None:
-                    self.cells_by_class[column[2:]] += int(count)
+            if action is None:
+                self.modules_not_judged += 1
+            else:
+                self.modules_by_action[action] += 1
+            self.thermal_modules += module.thermal
+            self.abnormal_thermal_modules += module.thermal and action not in ("none", None)
+            for name, flags in module.assessment.flags.items():
+                if (count := count_flags(flags)) is not None:
+                    self.cells_by_class[name] += count
 
 
 def write_tables(store: Store, folder: Path) -> Counts:
     """Write cells, modules and errors, and run.json. Earlier files stay until all the new ones are whole."""
-    schema, counts = Schema(), Counts(errors=sum(1 for _ in store.errors()))
+    headers, counts = Headers(), Counts(errors=sum(1 for _ in store.errors()))
     for result in store.results():
-        schema.add(result)
+        headers.add(result)
         counts.add(result)
     store.update_run(counts=vars(counts))
 
-    cells, modules = schema.cells, schema.modules
+    cells, modules = headers.cells, headers.modules
     staging = folder / STAGING_FOLDER
     try:
         staging.mkdir(parents=True, exist_ok=True)
@@ -66,7 +72,7 @@ def write_tables(store: Store, folder: Path) -> Counts:
             modules,
             (row for r in store.results() for row in module_rows(r, modules)),
         )
-        _write(staging / "errors.csv", ERROR_COLUMNS, store.errors())
+        _write(staging / "errors.csv", types_of(ERROR_COLUMNS.values()), store.errors())
         (staging / RUN_FILE).write_text(json.dumps(store.run_info(), indent=2) + "\n", encoding="utf-8")
         for file in sorted(staging.iterdir()):
             file.replace(folder / file.name)

@@ -17,6 +17,7 @@ from plml.io.tables import read_table
 from plml.luminescence.locate import locate
 from plml.pipeline import read_source
 from plml.records import Array, Source
+from plml.schema import FIXED_CLASSES
 from plml.settings import Settings
 from plml.survey.discover import digest
 from plml.survey.packing import reason_for
@@ -25,7 +26,7 @@ from plml.survey.store import STORE_FILE
 LABELS_FILE, ERRORS_FILE = "labels.csv", "errors.csv"
 TILE_FOLDER, STEP_FOLDER = "tiles", "steps"
 PLACE_COLUMNS = ("image", "module", "row", "col")
-CLASS_COLUMNS = ("crack", "isolated", "corrosion", "defect")
+CLASS_COLUMNS = tuple(name for name in FIXED_CLASSES if name != "pid")  # PID does not show in one tile
 _MAX_FOLDER_NAME = 60  # characters, of up to four bytes each
 
 Row = dict[str, str]  # only the columns that hold something
@@ -81,7 +82,7 @@ def save_tile(stem: Path, pixels: Array) -> Path:
 
 def _cut(source: Source, out: Path, folder: str, settings: Settings, steps: bool, done: Cutting) -> list[Row]:
     picture = read_source(source, settings)
-    if picture.modality == "ir":
+    if picture.thermal:
         raise PlmlError("a thermal image: cells are cut from luminescence images only")
     step_folder = out / STEP_FOLDER / PurePosixPath(folder).name
     try:

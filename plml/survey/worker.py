@@ -15,14 +15,14 @@ from typing import IO, Any
 import cv2
 
 from plml.errors import PlmlError
-from plml.records import ImageResult, Source
+from plml.records import ImageMeasurement, Source
 from plml.settings import Settings
 from plml.survey.packing import Outcome, pack, reason_for
 
 IDLE_EXIT_S = 600  # on a cluster, nothing else ends a worker whose client was killed
 _PR_SET_PDEATHSIG = 1
 
-Inspector = Callable[[Source, Settings], ImageResult]
+Inspector = Callable[[Source, Settings], ImageMeasurement]
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 
 from plml.errors import PlmlError
 from plml.geometry.warp import cut_tiles, warp_quad
-from plml.records import Array, Grid, ModuleResult, Picture
+from plml.records import Array, Grid, Picture
 from plml.settings import Settings
 from plml.thermal.cells import likely_layout, module_grid
-from plml.thermal.modules import locate_thermal, measure_modules
+from plml.thermal.modules import PowerLoss, ThermalMeasurement, locate_thermal, measure_modules
 from plml.thermal.patterns import MIN_STEP_K
 from plml.thermal.rise import (
     MIN_HEATING_S,
@@ -28,7 +28,7 @@ LINES = 40  # a cell, so that the loss comes in steps of 2.5%
 
 def measure_heating(
     read: Callable[[int], Picture], times_s: Sequence[float] | None, name: str, settings: Settings
-) -> list[ModuleResult]:
+) -> list[ThermalMeasurement]:
     """Measure the frames that `read` gives by number. 0 is the reference; without times there are two."""
     reference = read(0).pixels
     times = None if times_s is None else np.array(times_s) - times_s[0]
@@ -60,7 +60,7 @@ def measure_heating(
     return [
         replace(
             module,
-            values={**module.values, "heating_s": heating_s},
+            heating_s=heating_s,
             warnings=module.warnings + (brief,) * (heating_s < MIN_HEATING_S),
             charts=(heating_curve(times, curve),),
         )
@@ -78,30 +78,25 @@ def _with_cells(grid: Grid) -> Grid:
     return replace(grid, cells=cells, warnings=(*grid.warnings, guess)) if cells.size else grid
 
 
-def _with_loss(module: ModuleResult, rise: Array, celsius: Array) -> ModuleResult:
+def _with_loss(module: ThermalMeasurement, rise: Array, celsius: Array) -> ThermalMeasurement:
     if not module.grid.rows:
         return module
     tiles = cut_tiles(rise, module.grid, (LINES, LINES))
     shares, means = defective_lines(tiles), tiles.mean(axis=(2, 3))
     row, col = np.unravel_index(np.lexsort((means.ravel(), -shares.ravel()))[0], shares.shape)
-    cells = {
-        "rise_k": means,
-        "defective_lines": shares,
-        "temperature_c": np.median(cut_tiles(celsius, module.grid), axis=(2, 3)),
-    }
-    values = {"power_loss": float(shares[row, col]), "weakest_row": int(row) + 1, "weakest_col": int(col) + 1}
+    temperature_c = np.median(cut_tiles(celsius, module.grid), axis=(2, 3))
+    cells = replace(module.cells, temperature_c=temperature_c, rise_k=means, defective_lines=shares)
+    loss = PowerLoss(float(shares[row, col]), int(row) + 1, int(col) + 1)
     # The view shows the rise; its scale reads as the module's temperature at an even start.
-    start_c = float(np.median(cells["temperature_c"] - means))
+    start_c = float(np.median(temperature_c - means))
     view_range = module.view_range and (module.view_range[0] + start_c, module.view_range[1] + start_c)
-    return replace(
-        module, cells={**module.cells, **cells}, values={**module.values, **values}, view_range=view_range
-    )
+    return replace(module, cells=cells, loss=loss, view_range=view_range)
 
 
-def _curve_points(module: ModuleResult, rise: Array) -> dict[str, float]:
+def _curve_points(module: ThermalMeasurement, rise: Array) -> dict[str, float]:
     face = warp_quad(rise, module.grid.corners)
     points = {"module, median": float(np.median(face)), "warmest spot": float(face.max())}
-    if module.grid.rows:
-        row, col = (int(module.values[key] or 1) - 1 for key in ("weakest_row", "weakest_col"))
+    if module.loss:
+        row, col = module.loss.weakest_row - 1, module.loss.weakest_col - 1
         points["weakest cell"] = float(warp_quad(rise, module.grid.cells[row, col]).mean())
     return points

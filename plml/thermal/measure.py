@@ -1,4 +1,4 @@
-"""A thermal image, or a heating series, to its modules with their classes and actions."""
+"""A thermal image, or a heating series, to what is measured of each module."""
 
 import re
 from dataclasses import replace
@@ -7,23 +7,23 @@ from pathlib import Path
 from plml.errors import PlmlError
 from plml.io.sources import read_bytes
 from plml.io.thermal import MATRIX_SUFFIXES, read_thermal
-from plml.records import ImageResult, ModuleResult, Picture, Source
+from plml.records import ImageMeasurement, Picture, Source
 from plml.settings import Settings, ThermalOptions
 from plml.thermal.heating import measure_heating
-from plml.thermal.modules import classify_crop, locate_thermal, measure_modules
-from plml.thermal.rules import decide_thermal, expected_delta_t, irradiance_warning
+from plml.thermal.modules import ThermalMeasurement, classify_crop, locate_thermal, measure_modules
+from plml.thermal.rules import expected_delta_t, irradiance_warning
 
 _TIMED_NAME = re.compile(r"(.*?)(\d+(?:[.,]\d+)?)[ _]?(ms|s|sec|min)", re.IGNORECASE)
 _SECONDS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0}
 _NOTES = (".md", ".json", ".log", ".pdf", ".db", ".ini", ".txt", "")  # may lie beside the frames
 
 
-def inspect_thermal(picture: Picture, name: str, settings: Settings) -> ImageResult:
-    """Find, measure and classify the modules of one thermal image."""
+def measure_thermal(picture: Picture, name: str, settings: Settings) -> ImageMeasurement:
+    """Find and measure the modules of one thermal image."""
     options = settings.thermal
     if options.unheated is not None:
         frames = (_read_frame(options.unheated, options, picture), _check_frame(picture, name, picture))
-        return _decided(measure_heating(frames.__getitem__, None, name, settings), picture, name, settings)
+        return _image(measure_heating(frames.__getitem__, None, name, settings), picture, name)
     grids = locate_thermal(picture.pixels, name, settings)
     if settings.kind == "module" and not (picture.radiometric or options.injected_current):
         modules = [classify_crop(picture, grid, settings) for grid in grids]
@@ -31,12 +31,10 @@ def inspect_thermal(picture: Picture, name: str, settings: Settings) -> ImageRes
         modules = measure_modules(picture, grids, settings)
     if options.irradiance is not None and not options.injected_current:
         expected_k = expected_delta_t(options.irradiance, options.noct_c, options.efficiency)
-        modules = [
-            replace(module, values={**module.values, "expected_delta_t_k": expected_k}) for module in modules
-        ]
+        modules = [replace(module, expected_delta_t_k=expected_k) for module in modules]
         if warning := irradiance_warning(options.irradiance):
             picture = replace(picture, warnings=(*picture.warnings, warning))
-    return _decided(modules, picture, name, settings)
+    return _image(modules, picture, name)
 
 
 def is_heating_series(path: Path) -> bool:
@@ -51,7 +49,7 @@ def is_heating_series(path: Path) -> bool:
     return True
 
 
-def inspect_heating_series(source: Source, settings: Settings) -> ImageResult:
+def measure_heating_series(source: Source, settings: Settings) -> ImageMeasurement:
     """Time-resolved thermography of the module in a folder of frames."""
     times_s, paths = zip(*_timed_frames(source.path), strict=True)
     try:
@@ -63,19 +61,12 @@ def inspect_heating_series(source: Source, settings: Settings) -> ImageResult:
         if error.file is None or Path(error.file) not in paths:
             raise
         raise PlmlError(f"frame {Path(error.file).name}: {error.cause}", source.name) from error
-    return _decided(modules, first, source.name, settings)
+    return _image(modules, first, source.name)
 
 
-def _decided(modules: list[ModuleResult], picture: Picture, name: str, settings: Settings) -> ImageResult:
-    decided = tuple(
-        decide_thermal(
-            replace(module, warnings=(*picture.warnings, *module.grid.warnings, *module.warnings)),
-            settings.thresholds,
-            settings.rules.thermal,
-        )
-        for module in modules
-    )
-    return ImageResult(name, (picture.pixels.shape[0], picture.pixels.shape[1]), decided, dict(picture.meta))
+def _image(modules: list[ThermalMeasurement], picture: Picture, name: str) -> ImageMeasurement:
+    warned = (replace(m, warnings=(*picture.warnings, *m.grid.warnings, *m.warnings)) for m in modules)
+    return ImageMeasurement(name, picture.pixels.shape, tuple(warned), dict(picture.meta))
 
 
 def _timed_frames(folder: Path) -> list[tuple[float, Path]]:

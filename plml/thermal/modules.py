@@ -1,6 +1,7 @@
 """The modules of a thermal image: where they are, what stands out on each, and what the network calls it."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -10,7 +11,8 @@ from plml.errors import PlmlError
 from plml.geometry.find import reading_order
 from plml.geometry.warp import frame_corners, warp_quad
 from plml.model_choice import thermal_model_folder
-from plml.records import Array, Grid, ModuleResult, Picture, Value
+from plml.records import Array, Grid, Measurement, Modality, Picture
+from plml.schema import SOUND_CLASS
 from plml.settings import Settings, given_corners
 from plml.thermal.cells import likely_layout, module_grid, visible_layout
 from plml.thermal.find import find_thermal_modules
@@ -23,7 +25,6 @@ from plml.thermal.patterns import (
     module_steps,
 )
 from plml.thermal.quads import quad_size, widen
-from plml.thermal.rules import SOUND_CLASS, class_for_pattern
 
 PICTURE_STEP = 0.1  # of a picture's range: cameras span about 25 K, so this is about MIN_STEP_K
 # A camera's contrast enhancement shifts whole modules and rows, so a picture is trusted less on those.
@@ -39,6 +40,52 @@ FULL_SCALES = (1, 255, 4095, 16383, 65535)
 MIN_PICTURE_SPAN = 0.05  # of the full scale
 MAX_VIEW_PX = 480
 MIN_VIEW_SPAN_K = 10.0  # so that a sound module looks even
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalCells:
+    """Each is (rows, cols), or None without a grid, without temperatures or without heating."""
+
+    delta_t_k: Array | None = None
+    temperature_c: Array | None = None
+    rise_k: Array | None = None
+    defective_lines: Array | None = None
+
+
+@dataclass(frozen=True)
+class KelvinSteps:
+    """A module's steps, where its image has temperatures."""
+
+    delta_t_k: float | None = None  # that of the pattern
+    cell_delta_t_k: float | None = None
+    substring_delta_t_k: float | None = None
+    module_delta_t_k: float | None = None
+
+
+@dataclass(frozen=True)
+class PowerLoss:
+    """What heating by forward current shows. Rows and columns count from 1."""
+
+    power_loss: float
+    weakest_row: int
+    weakest_col: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ThermalMeasurement(Measurement):
+    """One module of a thermal image."""
+
+    modality: Modality = "ir"
+    cells: ThermalCells = field(default_factory=ThermalCells)
+    thermal_pattern: str | None = None  # None for a lone crop, which only the network can judge
+    patchwork: Array | None = None  # 1 in its cells; on the nominal grid if the cells cannot be told apart
+    warm_substrings: int = 0
+    class_scores: Mapping[str, float] = field(default_factory=dict)  # the network's probabilities
+    p_anomaly: float | None = None
+    steps: KelvinSteps | None = None
+    expected_delta_t_k: float | None = None
+    loss: PowerLoss | None = None
+    heating_s: float | None = None
 
 
 def locate_thermal(pixels: Array, name: str, settings: Settings) -> list[Grid]:
@@ -63,15 +110,15 @@ def locate_thermal(pixels: Array, name: str, settings: Settings) -> list[Grid]:
     )
 
 
-def classify_crop(picture: Picture, grid: Grid, settings: Settings) -> ModuleResult:
+def classify_crop(picture: Picture, grid: Grid, settings: Settings) -> ThermalMeasurement:
     """A picture that is one module. With no scale and no neighbours, the network alone can judge it."""
     if not np.ptp(picture.pixels):
         raise PlmlError("the picture is blank (one value throughout); export it again")
     grey = _as_grey(_view(picture.pixels, grid.corners))
     model = load_model(thermal_model_folder(settings), settings.threads)
     probabilities = model.predict([_portrait(grey, grid)]).probabilities[0]
-    values = _class_values(dict(zip(model.spec.classes, probabilities.tolist(), strict=True)), None)
-    return ModuleResult(grid, "ir", {}, values, view=grey)
+    scores = dict(zip(model.spec.classes, probabilities.tolist(), strict=True))
+    return ThermalMeasurement(grid=grid, class_scores=scores, p_anomaly=_p_anomaly(scores), view=grey)
 
 
 def _as_grey(pixels: Array) -> Array:
@@ -89,8 +136,8 @@ def _as_grey(pixels: Array) -> Array:
 
 def measure_modules(
     picture: Picture, grids: list[Grid], settings: Settings, min_step: float | None = None
-) -> list[ModuleResult]:
-    """Each module's steps against its neighbours, and the class that agrees with them."""
+) -> list[ThermalMeasurement]:
+    """Each module's steps against its neighbours, and the network's probabilities."""
     pixels, injected = picture.pixels.astype(np.float32), settings.thermal.injected_current
     low, high = np.percentile(pixels, [1, 99])
     min_step = min_step or (MIN_STEP_K if picture.radiometric else PICTURE_STEP * max(high - low, 1e-6))
@@ -119,35 +166,39 @@ def measure_modules(
         )
         is_warm = warmth[index] >= needed * (1 if picture.radiometric else PICTURE_MODULE_STEPS)
         pattern = "warm_module" if is_warm and step.pattern in ("none", "hot_cell") else step.pattern
-        values: dict[str, Value] = {"thermal_pattern": pattern, "pid": int(pattern == "patchwork")}
-        values |= _class_values(scores[index], pattern, step.substrings) if scores[index] else {}
-        cells = {"pid": step.patchwork.astype(float)}
+        cells, kelvin = ThermalCells(), None
         if picture.radiometric:
-            values |= _kelvin_values(step, pattern, float(warmth[index]), min_step)
-            cells |= {
-                "delta_t_k": step.cells,
-                "temperature_c": np.median(cell_blocks(faces[index], 1), axis=2),
-            }
-        cells = {name: _portrait(array, grid) for name, array in cells.items()} if grid.rows else {}
-        values["n_pid"] = int(step.patchwork.sum()) if grid.rows else None
-        module = ModuleResult(grid, "ir", cells, values)
+            kelvin = _kelvin_steps(step, pattern, float(warmth[index]), min_step)
+        if picture.radiometric and grid.rows:
+            celsius = np.median(cell_blocks(faces[index], 1), axis=2)
+            cells = ThermalCells(_portrait(step.cells, grid), _portrait(celsius, grid))
+        module = ThermalMeasurement(
+            grid=grid,
+            cells=cells,
+            thermal_pattern=pattern,
+            patchwork=_portrait(step.patchwork, grid).astype(float) if pattern == "patchwork" else None,
+            warm_substrings=step.substrings,
+            class_scores=scores[index],
+            p_anomaly=_p_anomaly(scores[index]),
+            steps=kelvin,
+        )
         modules.append(_with_view(module, pixels, sound_levels[index], min_step, picture.radiometric))
     return modules
 
 
-def _kelvin_values(steps: Steps, pattern: str, module_k: float, min_step: float) -> dict[str, Value]:
+def _kelvin_steps(steps: Steps, pattern: str, module_k: float, min_step: float) -> KelvinSteps:
     delta_t_k = {
         "warm_module": module_k,
         "warm_substring": steps.substring,
         "cool_substring": steps.substring,
     }
     own = delta_t_k.get(pattern, steps.cell)
-    return {
-        "delta_t_k": steps.cell if steps.cell > abs(own) + 2 * min_step else own,
-        "cell_delta_t_k": steps.cell,
-        "substring_delta_t_k": steps.substring,
-        "module_delta_t_k": None if np.isnan(module_k) else module_k,
-    }
+    return KelvinSteps(
+        steps.cell if steps.cell > abs(own) + 2 * min_step else own,
+        steps.cell,
+        steps.substring,
+        None if np.isnan(module_k) else module_k,
+    )
 
 
 def _classify(
@@ -165,10 +216,8 @@ def _classify(
     ]
 
 
-def _class_values(scores: dict[str, float], pattern: str | None, substrings: int = 0) -> dict[str, Value]:
-    name = class_for_pattern(scores, pattern, substrings)
-    p_anomaly = 1 - scores[SOUND_CLASS] if SOUND_CLASS in scores else None
-    return {"thermal_class": name, "p_thermal_class": scores[name], "p_anomaly": p_anomaly}
+def _p_anomaly(scores: Mapping[str, float]) -> float | None:
+    return 1 - scores[SOUND_CLASS] if SOUND_CLASS in scores else None
 
 
 def _is_landscape(grid: Grid) -> bool:
@@ -204,8 +253,8 @@ def _view(pixels: Array, corners: Array) -> Array:
 
 
 def _with_view(
-    module: ModuleResult, pixels: Array, level: float, min_step: float, celsius: bool
-) -> ModuleResult:
+    module: ThermalMeasurement, pixels: Array, level: float, min_step: float, celsius: bool
+) -> ThermalMeasurement:
     """Add the rectified picture, on a scale that starts just below the sound modules round it."""
     view = _view(pixels, module.grid.corners)
     low = float(min(level - min_step, np.percentile(view, 5)))

@@ -22,17 +22,17 @@ def test_a_current_log_gives_the_line_and_the_frame_rate_gives_hertz(tmp_path):
     frames, stack = record(modulation="sine")
     np.savetxt(log := tmp_path / "log.csv", stack.current_a, header="current_a", comments="")
     options = DaylightOptions(current_log=log, frame_rate=600)
-    picture, figures, charts = extract_source(saved(tmp_path / "a.npy", frames), options)
+    picture = extract_source(saved(tmp_path / "a.npy", frames), options)
     assert picture.modality == "dpl" and not picture.warnings
-    assert figures["current_r2"] > 0.99
-    assert figures["frequency_hz"] == pytest.approx(62.5, abs=0.2)
-    assert [chart.title for chart in charts] == ["Signal over time", "ΔPL against ΔI"]
+    assert picture.meta["current_r2"] > 0.99
+    assert picture.meta["frequency_hz"] == pytest.approx(62.5, abs=0.2)
+    assert [chart.title for chart in picture.charts] == ["Signal over time", "ΔPL against ΔI"]
 
 
 def test_two_filters_give_the_first_view_less_the_second(tmp_path):
     frames, _ = record(modulation="alternating", frames=2, drift=0)
     on_band, off_band = saved(tmp_path / "1135.tif", frames[1]), saved(tmp_path / "1200.npy", frames[0])
-    picture = extract_source(on_band, DaylightOptions("filters", off_band=off_band.path))[0]
+    picture = extract_source(on_band, DaylightOptions("filters", off_band=off_band.path))
     assert np.mean(picture.pixels == frames[1] - frames[0].astype(float)) > 0.99
 
 
@@ -44,7 +44,7 @@ def test_a_dark_frame_of_another_size_is_refused(tmp_path):
 
 def test_a_flat_array_is_a_picture_and_a_plain_tiff_is_left_to_its_reader(tmp_path):
     pixels = record()[0][0]
-    picture = extract_source(saved(tmp_path / "a.npy", pixels), DaylightOptions())[0]
+    picture = extract_source(saved(tmp_path / "a.npy", pixels), DaylightOptions())
     assert picture.modality is None and np.array_equal(picture.pixels, pixels)
     assert extract_source(saved(tmp_path / "a.tif", pixels), DaylightOptions()) is None
 
@@ -53,8 +53,8 @@ def test_an_extracted_tiff_remembers_what_it_is(tmp_path):
     write_extracted(
         path := tmp_path / "a.tif", Picture(np.eye(8), "pcc", meta={"snr_avg": 4.0}, warnings=("noisy",))
     )
-    picture, figures, _ = extract_source(Source("a.tif", path), DaylightOptions())
-    assert (picture.modality, figures, picture.warnings) == ("pcc", {"snr_avg": 4.0}, ("noisy",))
+    picture = extract_source(Source("a.tif", path), DaylightOptions())
+    assert (picture.modality, picture.meta, picture.warnings) == ("pcc", {"snr_avg": 4.0}, ("noisy",))
 
 
 @pytest.mark.parametrize("black", [None, 0, -0.5])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plml.luminescence.crack_modes import crack_modes, voltage_drop
+from plml.luminescence.crack_modes import dark_areas, voltage_drop
 from plml.simulate.cells import procedural_tiles
 
 
@@ -21,8 +21,9 @@ def test_an_area_that_lights_up_at_low_current_is_b_and_one_that_stays_dark_is_c
         tiles[0, 2, :30, :30] *= 0.03
         tiles[0, 3] *= 0.02  # a whole cell
     low[0, 4] *= 0.3  # shunted: evenly dim at low current
-    modes, cell_drops_v, drops_v = crack_modes(high, low, np.arange(10).reshape(2, 5) < 3)
-    assert modes.tolist() == [["A", "B", "C", "C", ""], [""] * 5]
+    areas = dark_areas(high, low)
+    modes, cell_drops_v, drops_v = areas.modes, areas.cell_drops_v, areas.drops_v
+    assert modes.tolist() == [["", "B", "C", "C", ""], [""] * 5]
     assert drops_v[0, 1, 15, 15] == pytest.approx(0.02585 * np.log(5), abs=0.004)
     assert cell_drops_v[0, 1] == pytest.approx(0.0416, abs=0.005)
     assert cell_drops_v[1].max() < 0.01

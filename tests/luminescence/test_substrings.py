@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from plml.luminescence.substrings import dark_substrings, substring_means
 from plml.simulate.camera import vignette
@@ -52,3 +54,16 @@ def test_substring_means_follow_the_strings_in_portrait_too():
 
 def test_an_odd_number_of_strings_has_no_substring_means():
     assert substring_means(np.ones((5, 24))) == []
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.sampled_from([0, 2, 4]), st.sets(st.integers(0, 59), max_size=9), st.booleans())
+def test_cells_out_of_view_neither_hide_a_dark_substring_nor_make_one(first, unseen, portrait):
+    dark, sound = module((6, 10), np.s_[first : first + 2]), module((6, 10))
+    for intensity in (dark, sound):
+        intensity.flat[list(unseen)] = np.nan
+    dark, sound = (dark.T, sound.T) if portrait else (dark, sound)
+    side = "columns" if portrait else "rows"
+    assert [str(substring) for substring in dark_substrings(dark)] == [f"{side} {first + 1}-{first + 2}"]
+    assert dark_substrings(sound) == []
+    assert substring_means(sound) == pytest.approx([1, 1, 1], abs=0.05)

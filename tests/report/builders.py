@@ -7,13 +7,15 @@ import cv2
 import numpy as np
 
 from plml.geometry.warp import even_grid, frame_corners
-from plml.records import Chart, Grid, ImageResult, ModuleResult, Series
+from plml.luminescence.measure import LuminescenceCells, LuminescenceMeasurement
+from plml.records import Chart, Grid, ImageMeasurement, Series
 from plml.report.page import write_report
 from plml.settings import Settings
 from plml.survey.packing import pack
 from plml.survey.run import plan_survey
 from plml.survey.site import join_site, read_site_table
 from plml.survey.store import Store
+from plml.thermal.modules import KelvinSteps, ThermalMeasurement
 
 ROWS, COLS, CELL = 3, 4, 16
 CLASSES = ("crack", "isolated", "corrosion", "defect")
@@ -32,18 +34,17 @@ def photograph(seed=0):
 
 def el_module(seed=0, p_pid=0.01, area=0.05, warnings=(), **found):
     """`found` gives for a class the probability at each (row, col); all others are 0.01."""
-    cells = {f"p_{name}": np.full((ROWS, COLS), 0.01) for name in (*CLASSES, "pid", *found)}
+    scores = {name: np.full((ROWS, COLS), 0.01) for name in (*CLASSES, "pid", *found)}
     for name, places in found.items():
         for (row, col), p in places.items():
-            cells[f"p_{name}"][row - 1, col - 1] = p
-    cells["isolated_area"] = area * (cells["p_isolated"] > 0.5)
+            scores[name][row - 1, col - 1] = p
     pixels = photograph(seed)
-    return ModuleResult(
-        even_grid(frame_corners(pixels.shape), ROWS, COLS),
-        "el",
-        cells,
-        {"p_pid": p_pid},
-        warnings,
+    return LuminescenceMeasurement(
+        grid=even_grid(frame_corners(pixels.shape), ROWS, COLS),
+        modality="el",
+        cells=LuminescenceCells(scores, isolated_area=np.where(scores["isolated"] > 0.5, area, np.nan)),
+        p_pid=p_pid,
+        warnings=warnings,
         view=(pixels >> 8).astype(np.uint8),
         maps={name: np.eye(6, 8, dtype=np.uint8) * 255 for name in found},
         charts=(Chart("Histogram", "level", "share", (Series("pixels", (0, 1), (0.3, 0.7), "bars"),)),),
@@ -51,19 +52,18 @@ def el_module(seed=0, p_pid=0.01, area=0.05, warnings=(), **found):
 
 
 def thermal_module(thermal_class="no_anomaly", pattern="none", delta_t_k=0.5, view_range=(31.0, 58.5)):
-    values = {"thermal_class": thermal_class, "p_thermal_class": 0.9, "thermal_pattern": pattern}
-    return ModuleResult(
-        Grid(frame_corners((40, 24)), np.zeros((0, 0, 4, 2))),
-        "ir",
-        {},
-        values | {"delta_t_k": delta_t_k},
+    return ThermalMeasurement(
+        grid=Grid(frame_corners((40, 24)), np.zeros((0, 0, 4, 2))),
+        thermal_pattern=pattern,
+        class_scores={thermal_class: 0.9},
+        steps=KelvinSteps(delta_t_k),
         view=np.linspace(0, 255, 40 * 24).reshape(40, 24).astype(np.uint8),
         view_range=view_range,
     )
 
 
 def image(name, *modules, **values):
-    return ImageResult(name, photograph().shape, modules, values)
+    return ImageMeasurement(name, photograph().shape, modules, values)
 
 
 def mixed_images():

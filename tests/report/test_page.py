@@ -93,7 +93,7 @@ def plant(strings, positions):
     for string in range(strings):
         for position in range(1, positions + 1):
             p_pid = position / positions if string == 0 else 0.01 * (position % 2)
-            images.append(image(f"{string}_{position}.png", el_module(p_pid=p_pid, pid={(3, 1): 0.9})))
+            images.append(image(f"{string}_{position}.png", el_module(p_pid=p_pid, pid={(3, 1): p_pid})))
             survey += (
                 f"{string}_{position}.png,S{string},{position},{50 + string / 1e4},{8 + position / 1e4}\n"
             )
@@ -136,3 +136,18 @@ def test_plant_files_of_an_earlier_survey_go_but_a_users_own_stay(tmp_path):
 def test_survey_text_is_no_formula_in_the_table_of_strings(tmp_path):
     path = report_of(tmp_path, mixed_images(), "image,string\na_sound.png,=1+1\n")
     assert read_rows(path.with_name("strings.csv"))[0]["string"] == "'=1+1"
+
+
+def test_a_module_that_was_not_judged_is_counted_apart_and_never_cleared(tmp_path):
+    blind = el_module()
+    for p in blind.cells.scores.values():
+        p[:] = float("nan")
+    survey = "image,string,latitude,longitude\na.png,S1,50,8\nb.png,S1,50,8\n"
+    path = report_of(tmp_path, [image("a.png", el_module()), image("b.png", blind)], survey)
+    text = words(without_script(path))
+    assert "1 module could not be judged" in text
+    assert "No module needs" not in text
+    (string,) = read_rows(path.with_name("strings.csv"))
+    assert (string["none"], string["not_judged"]) == ("1", "1")
+    features = json.loads(path.with_name("modules.geojson").read_text())["features"]
+    assert [feature["properties"]["action"] for feature in features] == [None, "none"]

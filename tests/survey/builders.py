@@ -12,7 +12,8 @@ import numpy as np
 from plml.errors import PlmlError
 from plml.geometry.warp import even_grid, frame_corners
 from plml.io.sources import read_bytes
-from plml.records import Chart, ImageResult, ModuleResult, Series
+from plml.luminescence.measure import LuminescenceCells, LuminescenceMeasurement
+from plml.records import Chart, ImageMeasurement, Series
 from plml.settings import Settings
 from plml.survey.packing import pack
 from plml.survey.run import inspect_pending, plan_survey
@@ -22,14 +23,14 @@ from plml.survey.tables import write_tables
 TABLES = ("cells.csv", "modules.csv", "errors.csv")
 
 
-def made_up_module(seed=0, **cells):
+def made_up_module(seed=0, scores=None, **cells):
     """2×3 cells with random crack scores and no others."""
     rng = np.random.default_rng(seed)
-    return ModuleResult(
-        even_grid(frame_corners((40, 60)), 2, 3),
-        "el",
-        {"p_crack": rng.random((2, 3)), "p_pid": np.full((2, 3), np.nan), **cells},
-        {"p_pid": None},
+    scores = {"crack": rng.random((2, 3)), "pid": np.full((2, 3), np.nan), **(scores or {})}
+    return LuminescenceMeasurement(
+        grid=even_grid(frame_corners((40, 60)), 2, 3),
+        modality="el",
+        cells=LuminescenceCells(scores, **cells),
         view=cv2.resize(rng.integers(0, 255, (2, 3), np.uint8), (60, 40)),
         maps={"crack": np.eye(8, 12, dtype=np.uint8) * 255},
         charts=(Chart("Histogram", "level", "share", (Series("pixels", (0.0, 1.0), (0.25, 0.75), "bars"),)),),
@@ -56,7 +57,7 @@ def obey(source, settings):
         Path(f"{flag}.new").replace(f"{flag}.pids")
         while not Path(flag).exists():
             time.sleep(0.02)
-    return ImageResult(source.name, (40, 60), (made_up_module(zlib.crc32(data)),))
+    return ImageMeasurement(source.name, (40, 60), (made_up_module(zlib.crc32(data)),))
 
 
 def write_files(folder, contents):

@@ -11,7 +11,7 @@ import pytest
 
 from plml.errors import PlmlError
 from plml.model_choice import CELL_MODEL
-from plml.records import ImageResult
+from plml.records import ImageMeasurement
 from plml.settings import Settings
 from plml.survey.run import inspect_pending, plan_survey
 from plml.survey.store import Store
@@ -82,7 +82,11 @@ def test_stopped_run_leaves_no_worker_and_ends_like_an_unbroken_one(tmp_path, st
 def finished(tmp_path):
     """A store in which a.jpg, b.jpg and c.jpg are done, and their folder."""
     with Store.open(tmp_path / "out", create=True) as store:
-        fill(store, tmp_path / "in", [ImageResult(f"{x}.jpg", (40, 60), (made_up_module(),)) for x in "abc"])
+        fill(
+            store,
+            tmp_path / "in",
+            [ImageMeasurement(f"{x}.jpg", (40, 60), (made_up_module(),)) for x in "abc"],
+        )
         yield store, tmp_path / "in"
 
 

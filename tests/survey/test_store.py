@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 
 from plml.errors import PlmlError
-from plml.records import ImageResult
+from plml.records import ImageMeasurement
 from plml.survey.packing import Outcome, pack
 from plml.survey.store import FORMAT_VERSION, STORE_FILE, Store
 from plml.survey.tables import write_tables
 from tests.survey.builders import fill, made_up_module
 
-MODULE = made_up_module(p_crack=np.array([[0.1, 0.4, 0.9], [np.nan, 0, 1]]), mode=np.full((2, 3), "B"))
-RESULT = ImageResult("a.jpg", (40, 60), (MODULE,), {"snr": np.float32(7.5), "unknown": np.nan})
+MODULE = made_up_module(
+    scores={"crack": np.array([[0.1, 0.4, 0.9], [np.nan, 0, 1]])}, dark_area_mode=np.full((2, 3), "B")
+)
+RESULT = ImageMeasurement("a.jpg", (40, 60), (MODULE,), {"snr": np.float32(7.5), "unknown": np.nan})
 
 
 @pytest.fixture
@@ -33,8 +35,8 @@ def test_result_comes_back_as_it_went_in(out):
     assert (result.shape, result.values) == ((40, 60), {"snr": 7.5, "unknown": None})
     assert module.charts == MODULE.charts
     np.testing.assert_allclose(module.grid.cells, MODULE.grid.cells, atol=1e-3)
-    np.testing.assert_allclose(module.cells["p_crack"], MODULE.cells["p_crack"], atol=1e-6)
-    np.testing.assert_array_equal(module.cells["mode"], MODULE.cells["mode"])
+    np.testing.assert_allclose(module.cells["p_crack"], MODULE.cells.scores["crack"], atol=1e-6)
+    np.testing.assert_array_equal(module.cells["crack_mode"], MODULE.cells.dark_area_mode)
     np.testing.assert_array_equal(module.maps["crack"], MODULE.maps["crack"])
     np.testing.assert_allclose(module.view, MODULE.view.astype(int), atol=6)
 

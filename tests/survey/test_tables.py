@@ -1,17 +1,17 @@
 import csv
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from pyarrow import parquet
 
 from plml.errors import PlmlError
-from plml.records import Grid, ImageResult, ModuleResult
+from plml.records import Grid, ImageMeasurement
 from plml.survey import tables as writer
 from plml.survey.packing import Outcome
 from plml.survey.store import Store
 from plml.survey.tables import write_tables
+from plml.thermal.modules import KelvinSteps, ThermalMeasurement
 from tests.survey.builders import fill, made_up_module, tables
 
 CORNERS = "x0,y0,x1,y1,x2,y2,x3,y3"
@@ -26,7 +26,7 @@ MODULES = (
 
 
 def image(name, *modules, **values):
-    return ImageResult(name, (40, 60), modules or (made_up_module(),), values)
+    return ImageMeasurement(name, (40, 60), modules or (made_up_module(),), values)
 
 
 @pytest.fixture
@@ -67,13 +67,15 @@ def test_rows_are_sorted_and_count_from_one(store):
 
 
 def test_flags_are_whole_numbers_and_unknown_is_empty(store):
-    cells, (module,) = written(store, image("a.jpg", made_up_module(p_crack=np.array([[0, 1, np.nan]] * 2))))
+    cells, (module,) = written(
+        store, image("a.jpg", made_up_module(scores={"crack": np.array([[0, 1, np.nan]] * 2)}))
+    )
     assert [(row["p_crack"], row["crack"]) for row in cells[:3]] == [("0.0", "0"), ("1.0", "1"), ("", "")]
     assert [module[name] for name in ("n_crack", "n_pid", "pid", "partial")] == ["2", "", "", "0"]
 
 
 def test_users_own_class_follows_the_fixed_columns(store):
-    own = made_up_module(p_snail=np.ones((2, 3)))
+    own = made_up_module(scores={"snail": np.ones((2, 3))})
     cells, modules = written(store, image("a.jpg"), image("b.jpg", own, latitude=59.6650123))
     assert ",".join(cells[0]) == f"{CELLS},p_snail,snail"
     assert [(row["n_snail"], row["latitude"]) for row in modules] == [("", ""), ("6", "59.6650123")]
@@ -83,7 +85,7 @@ def test_users_own_class_follows_the_fixed_columns(store):
 
 def test_thermal_crop_has_a_module_row_and_no_cells(store):
     grid = Grid(made_up_module().grid.corners, np.zeros((0, 0, 4, 2)))
-    crop = ModuleResult(grid, "ir", {}, {"thermal_class": "diode", "p_anomaly": 0.9})
+    crop = ThermalMeasurement(grid=grid, class_scores={"diode": 0.8}, p_anomaly=0.9)
     cells, modules = written(store, image("a.jpg", crop), image("b.jpg"))
     assert {row["image"] for row in cells} == {"b.jpg"}
     assert [modules[0][name] for name in ("rows", "px_per_cell", "thermal_class")] == ["", "", "diode"]
@@ -91,7 +93,7 @@ def test_thermal_crop_has_a_module_row_and_no_cells(store):
 
 def test_name_is_text_in_a_spreadsheet_and_unchanged_in_parquet(store):
     name = '=SUM(1,"2")\nø.jpg'
-    module = replace(made_up_module(), values={"delta_t_k": -1.5})
+    module = ThermalMeasurement(grid=made_up_module().grid, steps=KelvinSteps(-1.5))
     _, (row,) = written(store, image(name, module))
     assert (row["image"], row["delta_t_k"]) == (f"'{name}", "-1.5")
     (typed,) = parquet.read_table(store.folder / "modules.parquet").to_pylist()

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 import tifffile
 
+import plml
 from plml.errors import PlmlError
-from plml.pipeline import inspect_source
-from plml.records import Source
 from plml.settings import Settings, ThermalOptions
 from plml.simulate.thermal import demo_frame, lab_frame
 from plml.thermal.measure import is_heating_series
@@ -16,7 +15,7 @@ CORNERS = np.array([[60.0, 55], [262, 62], [258, 184], [55, 178]])
 
 
 def inspect(path, **settings):
-    return inspect_source(Source(path.name, path), Settings(threads=1, **settings)).modules
+    return plml.inspect(path, Settings(threads=1, **settings)).modules
 
 
 def flagged(modules):

@@ -5,7 +5,7 @@
 const $ = (selector, root = document) => root.querySelector(selector);
 const readJson = (id) => JSON.parse(document.getElementById(id).textContent);
 
-const { actions, labels, columns, partStarts, partFolder, pageSize } = readJson("about");
+const { actions, scoreColumns, labels, columns, partStarts, partFolder, pageSize } = readJson("about");
 const rows = readJson("rows"); // worst first: a row's index is its rank
 const at = Object.fromEntries(columns.map((name, index) => [name, index]));
 const label = (name) => (Object.hasOwn(labels, name) ? labels[name] : name.replaceAll("_", " "));
@@ -221,10 +221,10 @@ function drawTile(picture, row, col, down, across) {
 function scoresOf(cells, index) {
   const value = (name) => cells[name][index];
   const columns = Object.keys(cells);
-  const classes = columns.filter((name) => columns.includes(`p_${name}`));
-  const others = columns.filter((name) => !classes.includes(name) && !classes.includes(name.replace(/^p_/, "")));
+  const classes = columns.filter((name) => columns.includes(scoreColumns[name]));
+  const others = columns.filter((name) => !classes.some((each) => name === each || name === scoreColumns[each]));
   const probability = (name) =>
-    value(`p_${name}`) === null ? null : `${Math.round(100 * value(`p_${name}`))}%${value(name) ? ", found" : ""}`;
+    value(scoreColumns[name]) === null ? null : `${Math.round(100 * value(scoreColumns[name]))}%${value(name) ? ", found" : ""}`;
   const measurement = (name) => (name === "review" ? ["no", "yes"][value(name)] : value(name));
   return [...classes.map((name) => [name, probability(name)]), ...others.map((name) => [name, measurement(name)])];
 }
