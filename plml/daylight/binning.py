@@ -7,7 +7,7 @@ from itertools import product
 import cv2
 import numpy as np
 
-from plml.daylight.recording import Footage
+from plml.daylight.recording import AlignedFrames
 from plml.daylight.shake import move_back
 from plml.records import Array
 
@@ -16,7 +16,7 @@ MAX_SATURATED = 0.002  # of a spot
 
 
 @dataclass(frozen=True)
-class Digest:
+class BinnedFrames:
     """The brightness over time of spots that are fixed to the scene."""
 
     series: Array  # (frames, usable spots)
@@ -25,12 +25,12 @@ class Digest:
     shake: Array  # (frames, n): regressors for the camera's motion, about their means
 
 
-def take_digest(footage: Footage, indices: Array) -> Digest:
+def bin_frames(recording: AlignedFrames, indices: Array) -> BinnedFrames:
     """Spots have soft edges, so they can follow the shake exactly without the frames being interpolated."""
-    spacing = max(np.sqrt(footage.shape[0] * footage.shape[1] / SPOTS), 1)
+    spacing = max(np.sqrt(recording.shape[0] * recording.shape[1] / SPOTS), 1)
     halvings = max(int(np.log2(spacing / 4)), 0)
-    margin = 1.3 * footage.reach_px + 1.5 * spacing if footage.shakes else spacing / 2 - 0.5
-    centres = [np.arange(margin, side - margin, spacing) for side in footage.shape]
+    margin = 1.3 * recording.reach_px + 1.5 * spacing if recording.shakes else spacing / 2 - 0.5
+    centres = [np.arange(margin, side - margin, spacing) for side in recording.shape]
 
     @lru_cache(maxsize=2)  # a still camera needs no others
     def kernels(axis: int, length: int, shift: float) -> Array:
@@ -43,18 +43,18 @@ def take_digest(footage: Footage, indices: Array) -> Digest:
 
     series = np.empty((len(indices), *map(len, centres)), np.float32)
     for row, index in enumerate(indices):
-        frame = footage.read(index)
-        motion = footage.track(index, frame)
-        if footage.turns:
+        frame = recording.read(index)
+        motion = recording.track(index, frame)
+        if recording.turns:
             frame, motion = move_back(frame, motion), np.zeros(2)
         series[row] = spots(frame, motion[1::-1])
-    usable = spots(footage.saturated.astype(np.float32), np.zeros(2)) < MAX_SATURATED
-    steps = [step for step in product((-0.5, 0, 0.5), repeat=2) if any(step) and footage.shakes]
+    usable = spots(recording.saturated.astype(np.float32), np.zeros(2)) < MAX_SATURATED
+    steps = [step for step in product((-0.5, 0, 0.5), repeat=2) if any(step) and recording.shakes]
     edges = np.reshape(
         [spots(frame, motion[1::-1] + step) - series[-1] for step in steps], (-1, *usable.shape)
     )
-    shake = footage.shake(indices)
-    return Digest(series[:, usable], usable, edges[:, usable].astype(float), shake - shake.mean(axis=0))
+    shake = recording.shake(indices)
+    return BinnedFrames(series[:, usable], usable, edges[:, usable].astype(float), shake - shake.mean(axis=0))
 
 
 def _gaussians(length: int, centres: Array, sigma: float) -> Array:

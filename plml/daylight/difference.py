@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from plml.daylight.extraction import Estimate, single_frame_weights
-from plml.daylight.recording import Footage
+from plml.daylight.recording import AlignedFrames
 from plml.errors import PlmlError
 from plml.records import Array
 
@@ -59,26 +59,26 @@ def find_batches(levels: Array) -> list[Array]:
     return np.split(settled, np.flatnonzero(np.diff(levels[settled] > 0.5)) + 1)
 
 
-def subtract(footage: Footage, indices: Array, weights: Array) -> Estimate:
+def subtract(recording: AlignedFrames, indices: Array, weights: Array) -> Estimate:
     """Apply the weights. The halves for SNR_AVG are those of one batch, or else every other high frame."""
     high, used = np.flatnonzero(weights > 0), np.flatnonzero(weights)
     if len(high) < 2:
-        return Estimate(footage.sums(indices, weights[None])[0], indices[used])
+        return Estimate(recording.sums(indices, weights[None])[0], indices[used])
     one_batch = not np.any(weights[high[0] : high[-1]] < 0)
     first = np.isin(np.arange(len(weights)), high[: len(high) // 2] if one_batch else high[::2])
     halves = mean_difference(first, (weights > 0) & ~first)
-    images = footage.sums(indices, np.vstack([weights, halves, single_frame_weights(np.sign(weights))]))
+    images = recording.sums(indices, np.vstack([weights, halves, single_frame_weights(np.sign(weights))]))
     return Estimate(images[0], indices[used], images[1], images[2:])
 
 
-def from_few_frames(footage: Footage, indices: Array) -> Estimate | None:
+def from_few_frames(recording: AlignedFrames, indices: Array) -> Estimate | None:
     """Bright less dim, for too few frames to fit the sunlight; None if that shows only sunlight and noise."""
-    means = footage.means(indices)
+    means = recording.means(indices)
     high = means > (means.min() + means.max()) / 2
     if not high.any():
         return None
-    estimate = subtract(footage, indices, mean_difference(high, ~high))
-    image, lit = estimate.image, footage.sums(indices, high[None] / high.sum())[0]
+    estimate = subtract(recording, indices, mean_difference(high, ~high))
+    image, lit = estimate.image, recording.sums(indices, high[None] / high.sum())[0]
     sunlight = np.column_stack([lit.ravel(), np.ones(lit.size)])
     rest = image - (sunlight @ np.linalg.lstsq(sunlight, image.ravel(), rcond=None)[0]).reshape(image.shape)
     structured = cv2.blur(rest, (5, 5)).std() > MIN_STRUCTURE * rest.std()

@@ -40,13 +40,34 @@ class Recipe:
 
 @dataclass(frozen=True)
 class DaylightOptions(Recipe):
-    """How stacks are read and extracted, and what else is known of the recording."""
+    """How stacks are read and extracted, and what else is known of the recording. See docs/daylight.md.
+
+    Attributes:
+        method: "auto", "dpl", "lock-in", "batches", "filters", "pcc", "frequency" or "time".
+        frames: The first and last frame to use, counted from 1.
+        high_frames: For "dpl", the first and last bright frame.
+        low_frames: And those of the dim ones.
+        white_reference: Left, top, width and height in pixels of an area that does not emit.
+        smooth: For "pcc", whether to smooth the frame mean.
+        align: Whether to take camera shake out.
+        off_band: For "filters", the view at 1200 nm.
+        dark_frame: A frame or a stack that is subtracted from every frame.
+        current_log: A table of the current in amperes over time.
+        frame_rate: Frames a second.
+        frame_size: Width and height of a raw stack's frames.
+        raw_type: The NumPy type of a raw stack's pixels.
+        rear: Whether the view is from behind.
+        low_current: The same view at about 0.1 Isc, or a folder with each image's partner.
+
+    Raises:
+        PlmlError: If the fields contradict each other.
+    """
 
     off_band: Path | None = None
     dark_frame: Path | None = None
     current_log: Path | None = None
     frame_rate: float | None = None
-    frame_size: tuple[int, int] | None = None  # width and height of a raw stack
+    frame_size: tuple[int, int] | None = None
     raw_type: str = "uint16"
     rear: bool = False
     low_current: Path | None = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plml.daylight.recording import Footage
+from plml.daylight.recording import AlignedFrames
 from plml.records import Array
 
 SMOOTHING_WINDOW, SMOOTHING_ORDER = 15, 3
@@ -10,9 +10,9 @@ MAX_SUNLIGHT = 0.1  # of the reference's variance
 WINDOW_FRAMES, WINDOW_STEP = 50, 5
 
 
-def frame_means(footage: Footage, indices: Array, smooth: bool) -> Array:
+def frame_means(recording: AlignedFrames, indices: Array, smooth: bool) -> Array:
     """The reference signal, through a Savitzky-Golay filter if it is to be `smooth`."""
-    means = footage.means(indices)
+    means = recording.means(indices)
     if not smooth or len(indices) < SMOOTHING_WINDOW:
         return means
     from scipy.signal import savgol_filter  # slow to import, and EL never needs it
@@ -20,12 +20,12 @@ def frame_means(footage: Footage, indices: Array, smooth: bool) -> Array:
     return savgol_filter(means, SMOOTHING_WINDOW, SMOOTHING_ORDER)
 
 
-def correlation(footage: Footage, indices: Array, reference: Array) -> Array:
+def correlation(recording: AlignedFrames, indices: Array, reference: Array) -> Array:
     """ρ of each pixel with the reference, 0 where it never changes."""
     reference = reference - reference.mean()
-    covariance = footage.sums(indices, reference[None])[0] if reference.any() else np.zeros(footage.shape)
-    spread = np.sqrt(footage.scatter(indices) * (reference @ reference))
-    rho = np.divide(covariance, spread, out=np.zeros(footage.shape), where=spread > 0)
+    covariance = recording.sums(indices, reference[None])[0] if reference.any() else np.zeros(recording.shape)
+    spread = np.sqrt(recording.scatter(indices) * (reference @ reference))
+    rho = np.divide(covariance, spread, out=np.zeros(recording.shape), where=spread > 0)
     return rho.clip(-1, 1).astype(np.float32)
 
 

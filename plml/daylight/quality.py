@@ -9,6 +9,7 @@ from plml.records import Array, Value
 NOISE_FACTOR = np.sqrt(0.5) * (2 / np.pi) ** -0.5  # from the mean |difference| of two images to the σ of one
 MIN_SNR = 5
 EMITTING_LEVEL = 0.25  # of the bright cells
+UNLIT_LEVEL = 0.04
 
 
 def snr(signal: Array, difference: Array) -> float | None:
@@ -44,6 +45,13 @@ def emitting(image: Array) -> Array:
     lit = smooth >= EMITTING_LEVEL * np.percentile(smooth, 99.5)
     inside = cv2.erode(lit.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0  # the blur reaches past the edges
     return inside if inside.any() else lit
+
+
+def unlit_share(image: Array, halves: Array | None) -> float:
+    """The share of the pixels that are zero but for noise. `halves` is E₁ − E₂, with twice its variance."""
+    smooth = cv2.GaussianBlur(image, (0, 0), 1)
+    noise = 0 if halves is None else cv2.GaussianBlur(halves, (0, 0), 1).std()
+    return float(np.mean(np.abs(smooth) < max(UNLIT_LEVEL * np.percentile(smooth, 99), noise)))
 
 
 def figures(estimate: Estimate) -> dict[str, Value]:

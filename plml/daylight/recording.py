@@ -30,7 +30,7 @@ class Frames(Protocol):
     def __getitem__(self, index: int, /) -> Array: ...
 
 
-class Footage:
+class AlignedFrames:
     """The frames of one recording. Methods take the frames' numbers as an array of `indices`."""
 
     def __init__(self, frames: Frames, indices: Array, dark: Array | None = None, align: bool = True) -> None:

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from plml.daylight.extraction import Estimate, single_frame_weights
-from plml.daylight.recording import Footage
+from plml.daylight.recording import AlignedFrames
 from plml.daylight.shadows import as_shadow
 from plml.daylight.shake import ridge_solver
 from plml.daylight.signals import Signals
@@ -32,8 +32,8 @@ class _String:
 class Regression:
     """Collects the stretches of one recording into one image."""
 
-    def __init__(self, footage: Footage) -> None:
-        self._footage = footage
+    def __init__(self, recording: AlignedFrames) -> None:
+        self._recording = recording
         self._strings: list[_String] = []
         self._used: list[Array] = []
         self._single: Array | None = None
@@ -48,7 +48,7 @@ class Regression:
         levels = np.column_stack([string.levels[used] for string in signals.strings])
         light = np.column_stack([np.ones(len(indices)), signals.sunlight[used]])
         columns = np.hstack([levels, light / np.maximum(np.linalg.norm(light, axis=0), 1e-30)])
-        shake = self._footage.shake(indices)
+        shake = self._recording.shake(indices)
         solver = ridge_solver(columns, shake)
         interpolate = _variance(solver) > MAX_NOISE_COST * _variance(ridge_solver(columns, shake[:, :0]))
         # Shadows that pass as slowly as a sweep are costly to fit in each pixel. Then fit the sun alone,
@@ -71,7 +71,7 @@ class Regression:
             halves,
             solver[: count * shadows] - weights[: count * shadows],
         ]
-        sums = self._footage.sums(indices, np.vstack(rows), interpolate)
+        sums = self._recording.sums(indices, np.vstack(rows), interpolate)
         (lit,), singles, images, noises, corrections = np.split(sums, np.cumsum([1, 2, count, count]))
         for index, image in enumerate(images):
             if shadows:

@@ -1,6 +1,6 @@
-"""Tell luminescence from changing sunlight, and strings from each other, in the digest of a recording.
+"""Tell luminescence from changing sunlight, and strings from each other, in the binned frames of a recording.
 
-The few principal components of the digest hold both. Sunlight changes the picture by a factor that is
+The few principal components of the binned frames hold both. Sunlight changes the picture by a factor that is
 smooth across the view; luminescence has the edges of modules and cells in it.
 """
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plml.daylight.binning import Digest
+from plml.daylight.binning import BinnedFrames
 from plml.daylight.shadows import smooth_fields
 from plml.daylight.shake import ridge_solver
 from plml.daylight.waveform import Waveform, describe, find_frequency, is_structured
@@ -42,28 +42,28 @@ class Signals:
     sunlight: Array  # (frames, n): time courses that are free of luminescence, the sun's own first
 
 
-def find_signals(digest: Digest) -> Signals | None:
-    """The modulated strings of a digest; None if there is none."""
-    if len(digest.series) < MIN_FRAMES or digest.series.shape[1] < MIN_SPOTS or digest.series.mean() <= 0:
+def find_signals(binned: BinnedFrames) -> Signals | None:
+    """The modulated strings of the binned frames; None if there is none."""
+    if len(binned.series) < MIN_FRAMES or binned.series.shape[1] < MIN_SPOTS or binned.series.mean() <= 0:
         return None
-    found = _separate(digest)
+    found = _separate(binned)
     if found is None:
         return None
-    on_rim = np.ones_like(digest.usable)
+    on_rim = np.ones_like(binned.usable)
     on_rim[1:-1, 1:-1] = False
-    found = settle_zero_level(found, on_rim[digest.usable])
+    found = settle_zero_level(found, on_rim[binned.usable])
     strings = [describe(_without_sunlight(found.courses @ ray, found.sunlight)) for ray in _rays(found)]
     return Signals(tuple(strings), found.sunlight) if strings else None
 
 
-def _separate(digest: Digest) -> Components | None:
-    """The changes of a digest as sunlight and as possible luminescence; None if there is none of that."""
-    mean = digest.series.mean(axis=0, dtype=float)
-    changes = digest.series - mean
-    fields = smooth_fields(np.argwhere(digest.usable), digest.usable.shape)
+def _separate(binned: BinnedFrames) -> Components | None:
+    """The changes as sunlight and as possible luminescence; None if there is none of that."""
+    mean = binned.series.mean(axis=0, dtype=float)
+    changes = binned.series - mean
+    fields = smooth_fields(np.argwhere(binned.usable), binned.usable.shape)
     any_light = np.hstack([fields * mean[:, None] / mean.mean(), fields])
-    traces = changes @ np.linalg.pinv(_detail(digest.edges, any_light), 1e-4)  # of what alignment left behind
-    still = changes - traces @ digest.edges
+    traces = changes @ np.linalg.pinv(_detail(binned.edges, any_light), 1e-4)  # of what alignment left behind
+    still = changes - traces @ binned.edges
 
     courses, strengths = _principal_components(still)
     floor = ABOVE_NOISE * max(strengths[-1], ROUNDING * np.linalg.norm(mean) * np.sqrt(len(still)))
@@ -84,8 +84,8 @@ def _separate(digest: Digest) -> Components | None:
     if not courses.size:
         return None
     # A module's outline resembles the edges that shake moves, so the traces took part of it.
-    in_traces = ridge_solver(courses, digest.shake)[: courses.shape[1]] @ traces
-    loadings = _detail(courses.T @ still + in_traces @ digest.edges, smooth.T)
+    in_traces = ridge_solver(courses, binned.shake)[: courses.shape[1]] @ traces
+    loadings = _detail(courses.T @ still + in_traces @ binned.edges, smooth.T)
     return Components(courses, loadings, sunlight, smooth, lit, max(rest.std(), ROUNDING * mean.mean()))
 
 

@@ -27,7 +27,7 @@ SPECTRUM_WINDOW = 9  # frequencies over which the sunlight's spectrum is average
 
 @dataclass(frozen=True)
 class Components:
-    """A digest less its mean, as `courses @ loadings + sunlight @ light_patterns` and noise."""
+    """Binned frames less their mean, as `courses @ loadings + sunlight @ light_patterns` and noise."""
 
     courses: Array  # (frames, k), orthonormal
     loadings: Array  # (k, spots)

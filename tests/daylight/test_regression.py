@@ -117,3 +117,15 @@ def test_the_period_is_measured_and_a_noisy_image_is_warned_of():
     assert result.figures["period_frames"] == pytest.approx(7.3, abs=0.03)
     assert result.figures["snr_avg"] < 5
     assert "SNR_AVG" in result.warnings[0]
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("shake_px", [0.8, 1.5])
+def test_two_strings_that_fill_a_shaking_frame_are_right_or_warned_of(shake_px, seed):
+    frames, stack = record(strings=2, sweep_frames=80, fill=2.2, shake_px=shake_px, seed=seed)
+    result = extract(frames)
+    assert likeness(result.image, stack.truth) > 0.95 or methods.NO_ZERO in result.warnings
+
+
+def test_two_strings_with_ground_in_view_need_no_warning():
+    assert not extract(record(strings=2, sweep_frames=80, shake_px=0.8)[0]).warnings
