@@ -4,7 +4,18 @@ The names exported here are the public API; see docs/api.md. Everything else is 
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from plml.classify.inference import load_model
+    from plml.errors import PlmlError
+    from plml.geometry.find import find_modules
+    from plml.geometry.outline import convex_hull, fit_corners, median_filter, threshold
+    from plml.geometry.warp import cut_tiles, warp_quad
+    from plml.pipeline import inspect, read
+    from plml.records import Grid, ImageResult, ModuleResult, Picture
+    from plml.rules import Rules
+    from plml.settings import DaylightOptions, Settings, ThermalOptions
 
 __version__ = "0.1.0"
 
@@ -21,13 +32,35 @@ _PUBLIC = {
     "classify.inference": ("load_model",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = sorted(_HOMES)
+__all__ = [
+    "DaylightOptions",
+    "Grid",
+    "ImageResult",
+    "ModuleResult",
+    "Picture",
+    "PlmlError",
+    "Rules",
+    "Settings",
+    "ThermalOptions",
+    "convex_hull",
+    "cut_tiles",
+    "find_modules",
+    "fit_corners",
+    "inspect",
+    "load_model",
+    "median_filter",
+    "read",
+    "threshold",
+    "warp_quad",
+]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'plml' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"plml.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # so that an editor marks a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'plml' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"plml.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -5,7 +5,12 @@ from types import ModuleType
 
 
 class PlmlError(Exception):
-    """Bad input or a wrong call. Reads as ``file: cause; the way out``."""
+    """Bad input or a wrong call. Reads as ``file: cause; the way out``.
+
+    Attributes:
+        cause: What is wrong, and how to put it right.
+        file: The file that it is about, if there is one.
+    """
 
     def __init__(self, cause: str, file: object = None) -> None:
         self.cause = cause

@@ -24,21 +24,41 @@ class ThermalRules:
 
 @dataclass(frozen=True)
 class Rules:
-    """Limits for luminescence images; `thermal` holds those for infrared."""
+    """The limits that turn findings into actions: "none", "observe", "investigate" or "replace".
 
-    investigate_isolated_area: float = 0.08  # below this share of one cell, a module loses next to no power
-    replace_isolated_area: float = 0.25  # above it, the cell limits its whole substring
-    investigate_share: float = 0.2  # of the cells, cracked or corroded
-    dead_cell_intensity: float = 0.15  # of the module's sound cells
+    Attributes:
+        investigate_isolated_area: A share of one cell. Below it, a module loses next to no power.
+        replace_isolated_area: Likewise. Above it, the cell limits its whole substring.
+        investigate_share: Of the cells that were judged, the share that is cracked or corroded.
+        dead_cell_intensity: Of the module's sound cells, the brightness under which a cell is dead.
+        dark_substring_action: The action for a dark substring.
+        pid_action: The action for PID.
+        review_margin: How near its threshold a probability sets `review`; 0.1 marks about a tenth of cells.
+        review_novelty: The `novelty` above which `review` is set.
+        thermal: The limits for thermal images, as in docs/thermal.md.
+    """
+
+    investigate_isolated_area: float = 0.08
+    replace_isolated_area: float = 0.25
+    investigate_share: float = 0.2
+    dead_cell_intensity: float = 0.15
     dark_substring_action: str = "replace"
     pid_action: str = "investigate"
-    review_margin: float = 0.1  # of a probability from its threshold; this marks about a tenth of the cells
+    review_margin: float = 0.1
     review_novelty: float = 1.0
     thermal: ThermalRules = field(default_factory=ThermalRules)
 
     @classmethod
     def from_mapping(cls, changes: Mapping[str, Any], file: object = None) -> "Rules":
-        """The default rules with some changed, as read from a TOML file."""
+        """The default rules with some changed, as read from a TOML file.
+
+        Args:
+            changes: New values by the name of their rule; those for thermal images under "thermal".
+            file: What an error should name as their source.
+
+        Raises:
+            PlmlError: If a rule is unknown or its value is of the wrong kind.
+        """
         return _changed(cls(), changes, file)
 
 

@@ -17,33 +17,63 @@ Corners = tuple[float, ...]  # x0, y0, ... x3, y3
 
 @dataclass(frozen=True)
 class ThermalOptions(Radiometry):
-    """How temperatures are read, and the conditions they were taken in."""
+    """How temperatures are read, and the conditions they were taken in. See docs/thermal.md.
 
-    irradiance: float | None = None  # W/m²
+    Attributes:
+        emissivity: From 0 to 1, in place of that in a FLIR file.
+        reflected_c: The reflected temperature in °C, likewise.
+        kelvin_per_count: Of an integer TIFF: °C = count × kelvin_per_count + offset_c.
+        offset_c: See `kelvin_per_count`.
+        irradiance: In W/m². It gives `expected_delta_t_k`, and a warning under 600.
+        noct_c: The modules' nominal operating cell temperature in °C.
+        efficiency: The modules', from 0 to 1.
+        injected_current: Whether the module is heated by forward current in the dark, not by sunlight.
+        unheated: The same view before heating, for synchronized thermography.
+    """
+
+    irradiance: float | None = None
     noct_c: float = 45.0
     efficiency: float = 0.2
-    injected_current: bool = False  # heated by forward current in the dark, not by sunlight
-    unheated: Path | None = None  # the reference image of synchronized thermography
+    injected_current: bool = False
+    unheated: Path | None = None
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How to inspect. The defaults find everything from the image."""
+    """How to inspect. The defaults find everything from the image. Pass the fields by keyword.
+
+    Attributes:
+        modality: "el", "dpl", "pcc" or "ir"; with "auto" the file tells, and a plain picture is EL.
+        kind: What the image shows: a "scene" to search, exactly one "module", or one "cell".
+        grid: Rows and columns of each module, if they are not to be counted.
+        model: A model folder, or a shipped model's name.
+        thresholds: By class, the probability from which it is reported, in place of the model's own.
+        rules: The limits that turn findings into actions.
+        corners: By image name, each module's x0, y0, ... x3, y3. Those under "" hold for every other image.
+        lens: An OpenCV calibration file.
+        dark: A dark frame, which is subtracted.
+        flat: A flat field, by which the image is divided.
+        daylight: How stacks are read and extracted.
+        thermal: How temperatures are read.
+        threads: For the model; 0 uses every core. Results do not depend on it.
+
+    Raises:
+        PlmlError: If `modality` or `kind` is none of its choices.
+    """
 
     modality: Modality | Literal["auto"] = "auto"
     kind: Kind = "scene"
-    grid: tuple[int, int] | None = None  # rows, columns
-    model: str | None = None  # a model folder or a shipped model's name
-    thresholds: Mapping[str, float] = field(default_factory=dict)  # in place of the model's own
+    grid: tuple[int, int] | None = None
+    model: str | None = None
+    thresholds: Mapping[str, float] = field(default_factory=dict)
     rules: Rules = field(default_factory=Rules)
-    # The corners of each module by image name; those under "" hold for every other image.
     corners: Mapping[str, tuple[Corners, ...]] = field(default_factory=dict)
-    lens: Path | None = None  # an OpenCV calibration file
+    lens: Path | None = None
     dark: Path | None = None
     flat: Path | None = None
     daylight: DaylightOptions = field(default_factory=DaylightOptions)
     thermal: ThermalOptions = field(default_factory=ThermalOptions)
-    threads: int = 0  # for the model; 0 uses every core. Results do not depend on it.
+    threads: int = 0
 
     def __post_init__(self) -> None:
         for name, choices in (("modality", ("auto", *get_args(Modality))), ("kind", get_args(Kind))):

@@ -30,7 +30,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RawTable:
     """One way to read a file: a text under one delimiter, or one sheet of a workbook."""
 
     rows: Iterator[Row]  # read on demand; empty rows and empty cells at a row's end are left out
@@ -47,7 +47,7 @@ class Sheet:
             return []
 
 
-def read_sheets(data: bytes, name: str) -> list[Sheet]:
+def read_sheets(data: bytes, name: str) -> list[RawTable]:
     """Every way to read the file. The caller takes the one that holds what it is looking for."""
     check_bytes(len(data), name, MAX_TABLE_BYTES)
     if data.startswith(_OLD_EXCEL):
@@ -58,7 +58,7 @@ def read_sheets(data: bytes, name: str) -> list[Sheet]:
     declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text)  # Excel's way to name the delimiter
     text = text[declared.end() :] if declared else text
     delimiters = declared[1] if declared else DELIMITERS
-    return [Sheet(_tidy(_split(text, mark, name)), mark, code_page) for mark in delimiters]
+    return [RawTable(_tidy(_split(text, mark, name)), mark, code_page) for mark in delimiters]
 
 
 def decode_text(data: bytes, name: str) -> tuple[str, bool]:
@@ -101,7 +101,7 @@ def _tidy(rows: Iterable[Row]) -> Iterator[Row]:
             yield line, cells
 
 
-def _workbook_sheets(data: bytes, name: str) -> list[Sheet]:
+def _workbook_sheets(data: bytes, name: str) -> list[RawTable]:
     import openpyxl
 
     sheets, cells = [], 0
@@ -118,7 +118,7 @@ def _workbook_sheets(data: bytes, name: str) -> list[Sheet]:
                         raise PlmlError(f"over the limit of {MAX_TABLE_CELLS:,} cells; split the file", name)
                     rows.append((line, [_cell_text(value) for value in values]))
                 if page.sheet_state == "visible":
-                    sheets.append(Sheet(_tidy(rows)))
+                    sheets.append(RawTable(_tidy(rows)))
     except PlmlError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise

@@ -17,7 +17,7 @@ from plml.errors import PlmlError
 from plml.io.csv_output import FORMULA
 from plml.io.limits import MAX_TABLE_BYTES, check_bytes
 from plml.io.numerals import UNKNOWN, decimal_marks, parse_number
-from plml.io.sheets import Row, Sheet, read_sheets
+from plml.io.sheets import RawTable, Row, read_sheets
 from plml.records import Array
 
 YES = frozenset({"yes", "y", "true", "t", "x", "ja", "wahr", "oui", "vrai", "sí", "si", "verdadero"})
@@ -137,7 +137,7 @@ def _header_row(headers: Sequence[Sequence[str]], required: Sequence[str]) -> in
     return ranks.index(max(ranks))
 
 
-def _rank(header: list[str], body: list[Row], required: Sequence[str], sheet: Sheet) -> tuple[int, ...]:
+def _rank(header: list[str], body: list[Row], required: Sequence[str], sheet: RawTable) -> tuple[int, ...]:
     """How well a delimiter explains a text. In a workbook the first sheet with the columns wins."""
     hits = len(set(required) & set(header))
     if not sheet.delimiter:
@@ -154,7 +154,7 @@ def _repeats(cells: Sequence[str], header: Sequence[str], aliases: Mapping[str, 
     return header[0] in (first, aliases.get(first)) and _header(cells, aliases) == header
 
 
-def _table(name: str, header: list[str], rows: list[Row], sheet: Sheet) -> Table:
+def _table(name: str, header: list[str], rows: list[Row], sheet: RawTable) -> Table:
     columns = tuple(filter(None, header))
     if twice := [column for column, count in Counter(columns).items() if count > 1]:
         raise PlmlError(f"the header has column {twice[0]} twice; remove or rename one", name)

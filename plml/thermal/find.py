@@ -71,9 +71,9 @@ def find_thermal_modules(pixels: Array, layout: tuple[int, int] | None = None) -
 def _find_outlines(image: Array, coarseness: tuple[int, ...]) -> tuple[Array, list[bool]]:
     """The (n, 4, 2) corners of the modules, and whether the image's border cuts each."""
     quads = propose_quads(image, coarseness)
-    outlines = _in_company(_choose(image, [quad for quad in quads if not quad.cut]), image.size)
+    outlines = _like_the_best(_choose(image, [quad for quad in quads if not quad.cut]), image.size)
     if len(outlines) == 0:
-        outlines = _in_company(_choose(image, [quad for quad in quads if quad.cut]), image.size)
+        outlines = _like_the_best(_choose(image, [quad for quad in quads if quad.cut]), image.size)
         return outlines, [True] * len(outlines)
     outlines = _join_cells(_complete_rows(image, _without_misfits(outlines)))
     return outlines, [_visible(corners, image.shape) < WHOLE for corners in outlines]
@@ -146,7 +146,7 @@ def _side_gaps(corners: Array) -> Array:
     return gaps.reshape(-1, 4)
 
 
-def _in_company(quads: list[Quad], image_area: int) -> Array:
+def _like_the_best(quads: list[Quad], image_area: int) -> Array:
     """The corners of the regions that are like the best one: one of a row, or large and clear by itself."""
     if not quads:
         return np.empty((0, 4, 2))

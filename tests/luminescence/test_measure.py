@@ -1,16 +1,22 @@
 import re
+import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import plml
+from plml.classify.bundle import load_spec, save_spec
+from plml.geometry.warp import even_grid, frame_corners, mosaic
+from plml.luminescence.measure import measure_module
 from plml.simulate.cells import CellDesign, procedural_tiles
 from plml.simulate.defects import paint_defects
 from plml.simulate.elpv import PID_MODULES, elpv_module
 from plml.simulate.scenes import slanted_photograph
+from tests.measurements import assessed
 
 
 def sound_tiles(rows=6, cols=10, px=160):
@@ -57,7 +63,35 @@ def test_cracks_are_left_empty_at_20_pixels_a_cell():
 
 
 def test_cells_too_small_to_judge_are_not_reported_as_free_of_faults():
-    assert "could not be judged" in inspected(sound_tiles(), px_per_cell=20).values["reason"]
+    tiles, rng = sound_tiles(), np.random.default_rng(0)
+    for place in np.ndindex(6, 10):
+        tiles[place] = paint_defects(tiles[place], rng, ["crack"])[0]
+    values = inspected(tiles, px_per_cell=20).values
+    assert values["action"] is None
+    assert "could not be judged" in values["reason"]
+
+
+def test_a_cell_out_of_view_is_unknown_and_hides_no_dark_substring():
+    tiles = sound_tiles(px=32)
+    tiles[2:4] *= 0.02
+    picture = plml.Picture(mosaic(tiles))
+    grid = even_grid(frame_corners(picture.pixels.shape), 6, 10)
+    grid.cells[0, 0] -= 20
+    module = assessed(measure_module(picture, grid, plml.Settings(threads=1)))
+    assert (module.values["dark_substrings"], module.values["action"]) == ("rows 3-4", "replace")
+    assert [name for name, cells in module.cells.items() if not np.isnan(cells[0, 0])] == ["review"]
+
+
+def test_an_unlit_cell_does_not_blank_the_pid_verdict_of_a_user_s_model(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "model-v1", tmp_path / "model")
+    spec = load_spec(folder)
+    always = {"classes": ("pid", *spec.classes[1:]), "calibration": {"pid": (0, 3)}}
+    save_spec(replace(spec, **always, thresholds={}, min_px_per_cell={}), folder)
+    tiles = sound_tiles(3, 4, 32)
+    tiles[1, 1] = 0
+    grid = even_grid(frame_corners((96, 128)), 3, 4)
+    module = assessed(measure_module(plml.Picture(mosaic(tiles)), grid, plml.Settings(model=str(folder))))
+    assert (module.values["pid"], module.values["n_pid"]) == (1, 11)
 
 
 def test_a_lone_cell_has_no_pid():

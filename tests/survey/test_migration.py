@@ -3,8 +3,10 @@
 `mixed` has EL, thermal, heating and daylight results and a survey table; `two-currents` has crack modes.
 """
 
+import json
 import shutil
 import sqlite3
+import zlib
 from contextlib import closing
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import pytest
 
 from plml.records import ImageMeasurement
 from plml.report.page import write_report
+from plml.survey.packing import pack, unpack
 from plml.survey.store import STORE_FILE, Store
 from plml.survey.tables import write_tables
 from tests.report.builders import read_rows
@@ -74,3 +77,18 @@ def test_a_run_into_a_released_store_raises_its_format_and_keeps_its_records(tmp
     assert format_of(folder) == 2
     with closing(sqlite3.connect(folder / STORE_FILE)) as database:
         assert database.execute("SELECT count(*) FROM results").fetchone() == (8,)
+
+
+@pytest.mark.parametrize("name", ["pair.tif", "heating"])
+def test_every_field_of_a_format_2_record_is_still_read(name):
+    def assert_kept(old, new):
+        if isinstance(old, dict):
+            for key in old:
+                assert_kept(old[key], new[key])
+        else:
+            assert old == new
+
+    old = json.loads((FIXTURES / "records-v2.json").read_text())[name]
+    new = json.loads(zlib.decompress(pack(unpack(name, zlib.compress(json.dumps(old).encode()))).record))
+    assert_kept(old.pop("modules")[0], new["modules"][0])
+    assert_kept(old, new)
