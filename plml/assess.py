@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, is_dataclass
 
+from plml.corrections import correct_luminescence, correct_thermal, with_review
 from plml.flags import count_flags
 from plml.luminescence import rules as luminescence
 from plml.luminescence.measure import LuminescenceMeasurement
-from plml.records import Assessment, ImageMeasurement, ImageResult, Measurement, ModuleResult, Value
+from plml.records import Assessment, ImageMeasurement, ImageResult, Measurement, ModuleResult, Review, Value
 from plml.rules import Rules
 from plml.schema import CELL_COLUMNS, MODULE_COLUMNS, count_column, score_column
 from plml.thermal import rules as thermal
@@ -27,13 +28,18 @@ class Criteria:
     pid_strings: frozenset[StringKey] = frozenset()  # from `strings_with_pid`
 
 
-def assess(image: ImageMeasurement, criteria: Criteria, site: Iterable[SiteEntry] = ()) -> ImageResult:
-    """Judge each module of an image. `site` holds the image's rows of the survey table."""
+def assess(
+    image: ImageMeasurement,
+    criteria: Criteria,
+    site: Iterable[SiteEntry] = (),
+    reviews: Mapping[int, Review] = {},
+) -> ImageResult:
+    """Judge each module of an image, given its rows of the survey table and, by module, a person's word."""
     modules = (
-        _result(module, _assess_module(module, criteria, place), place)
-        for module, place in zip(image.modules, _places(image, site), strict=True)
+        _result(module, _assess_module(module, criteria, place, reviews.get(number)), place)
+        for number, (module, place) in enumerate(zip(image.modules, _places(image, site), strict=True), 1)
     )
-    return ImageResult(image.name, image.shape, tuple(modules), image.values, image.charts)
+    return ImageResult(image.name, image.shape, tuple(modules), image.values, image.charts, image.origin)
 
 
 def strings_with_pid(images: Iterable[tuple[ImageMeasurement, Iterable[SiteEntry]]]) -> frozenset[StringKey]:
@@ -49,11 +55,13 @@ def strings_with_pid(images: Iterable[tuple[ImageMeasurement, Iterable[SiteEntry
     return frozenset(key for key, patchwork in strings.items() if thermal.follows_string(patchwork))
 
 
-def _assess_module(module: Measurement, criteria: Criteria, place: Mapping[str, Value]) -> Assessment:
+def _assess_module(
+    module: Measurement, criteria: Criteria, place: Mapping[str, Value], review: Review | None
+) -> Assessment:
     thresholds, rules = criteria.thresholds, criteria.rules
     if isinstance(module, ThermalMeasurement):
         irradiance = place.get("irradiance_w_m2")
-        return thermal.judge(
+        model = thermal.judge(
             module,
             thermal.thermal_class(module, thresholds),
             thresholds,
@@ -61,8 +69,15 @@ def _assess_module(module: Measurement, criteria: Criteria, place: Mapping[str, 
             along_string=_string(place) in criteria.pid_strings,
             irradiance=irradiance if isinstance(irradiance, float) else None,
         )
-    assert isinstance(module, LuminescenceMeasurement)
-    return luminescence.judge(module, luminescence.flag_cells(module, thresholds, rules), rules)
+        corrected = review and correct_thermal(module, model, review, rules)
+    else:
+        assert isinstance(module, LuminescenceMeasurement)
+        flagged = luminescence.flag_cells(module, thresholds, rules)
+        model = luminescence.judge(module, flagged, rules)
+        corrected = review and correct_luminescence(module, flagged, review, rules)
+    if review and corrected:
+        return with_review(corrected, model, review, (module.grid.rows, module.grid.cols))
+    return model
 
 
 def _places(image: ImageMeasurement, site: Iterable[SiteEntry]) -> list[dict[str, Value]]:

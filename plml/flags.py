@@ -31,6 +31,12 @@ def imply_defect(by_class: Mapping[str, Array]) -> dict[str, Array]:
     return {**by_class, "defect": np.where(np.isnan(own) & (highest < 1), np.nan, highest)}
 
 
+def any_fault(flags: Mapping[str, Array], shape: tuple[int, int]) -> Array:
+    """The cells in which a fault is flagged, and so `defect` is implied."""
+    faults = (each == 1 for name, each in flags.items() if defect_class(name).fault)
+    return np.any([np.zeros(shape, bool), *faults], axis=0)
+
+
 def count_flags(flags: Array) -> int | None:
     """How many are set; None if no cell was judged."""
     return None if np.isnan(flags).all() else int(np.nansum(flags))

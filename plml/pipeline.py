@@ -1,5 +1,6 @@
 """One source in, one measurement out: read it, and hand it to the package of its modality."""
 
+import zlib
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,12 @@ from plml.records import Array, ImageMeasurement, ImageResult, Picture, Source
 from plml.schema import THERMAL
 from plml.settings import Settings
 from plml.thermal.measure import is_heating_series, measure_heating_series, measure_thermal
+
+
+class NotMeasuredError(PlmlError):
+    """The picture was read, but gave no result."""
+
+    frame: Picture | None = None
 
 
 def read(path: str | PathLike[str], settings: Settings | None = None) -> Picture:
@@ -67,11 +74,19 @@ def measure_source(source: Source, settings: Settings) -> ImageMeasurement:
     try:
         if source.member is None and is_heating_series(source.path):
             return measure_heating_series(source, settings)
-        return measure_picture(read_source(source, settings), source.name, settings)
+        picture = read_source(source, settings)
     except PlmlError as error:
         if error.file is None:
             raise PlmlError(error.cause, source.name) from error
         raise
+    try:
+        image = measure_picture(picture, source.name, settings)
+    except PlmlError as error:
+        refusal = NotMeasuredError(error.cause, error.file or source.name)
+        refusal.frame = picture
+        raise refusal from error.__cause__
+    checksum = zlib.crc32(np.ascontiguousarray(picture.pixels).data)
+    return replace(image, origin=f"{checksum:08x}", frame=picture)
 
 
 def read_source(source: Source, settings: Settings) -> Picture:

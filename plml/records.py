@@ -140,13 +140,39 @@ class Measurement:
 
 @dataclass(frozen=True, eq=False)
 class ImageMeasurement:
-    """The measured modules of one image. The fields are those of `ImageResult`."""
+    """The measured modules of one image. The fields but the last are those of `ImageResult`."""
 
     name: str
     shape: tuple[int, int]
     modules: tuple[Measurement, ...]
     values: Mapping[str, Value] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
+    origin: str = ""
+    frame: Picture | None = None  # as it was read; not part of the stored record
+
+
+@dataclass(frozen=True)
+class Review:
+    """What a person says of one module."""
+
+    labels: Mapping[tuple[int, int, str], int] = field(default_factory=dict)  # by row, col (from 1), class
+    thermal_class: str | None = None
+    action: str | None = None
+    note: str | None = None
+    excluded: bool = False
+    checked: tuple[str, ...] | None = None  # the classes that are absent wherever `labels` does not set them
+
+    def cell_labels(self, shape: tuple[int, int]) -> dict[str, Array]:
+        """By class, 1 or 0 where the person gave a label and NaN elsewhere."""
+        labels: dict[str, Array] = {}
+        for (row, col, name), value in self.labels.items():
+            labels.setdefault(name, np.full(shape, np.nan))[row - 1, col - 1] = value
+        return labels
+
+    def checked_cells(self, shape: tuple[int, int]) -> Array:
+        """Those that the person looked at."""
+        labelled = (~np.isnan(each) for each in self.cell_labels(shape).values())
+        return np.any([np.full(shape, self.checked is not None), *labelled], axis=0)
 
 
 class Finding(NamedTuple):
@@ -158,7 +184,7 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """What follows from a measurement under the present thresholds and rules."""
+    """What follows from a measurement under the present thresholds, rules and corrections."""
 
     flags: Mapping[str, Array] = field(default_factory=dict)  # by class, (rows, cols): 1, 0 or NaN
     scores: Mapping[str, Array] = field(default_factory=dict)  # by class, for those that have probabilities
@@ -168,10 +194,19 @@ class Assessment:
     cell_columns: Mapping[str, Array] = field(default_factory=dict)  # others that depend on the above
     module_columns: Mapping[str, Value] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    review: Review | None = None
+    model: "Assessment | None" = None  # where there is a review, the assessment without it
+
+    @property
+    def excluded(self) -> bool:
+        """Whether a person has ruled that this is no module. It then has no findings, and is not counted."""
+        return self.review is not None and self.review.excluded
 
     @property
     def action(self) -> str | None:
-        """That of the most urgent finding. A module that was not judged is never cleared: it has None."""
+        """A person's, or that of the most urgent finding. A module that was not judged has None."""
+        if self.review and self.review.action:
+            return self.review.action
         action = max((finding.action for finding in self.findings), key=ACTIONS.index, default="none")
         return action if self.judged or action != "none" else None
 
@@ -226,6 +261,7 @@ class ImageResult:
         modules: In reading order.
         values: Columns of modules.csv that are the same for each module, as in `Picture.meta`.
         charts: Plots of a daylight extraction, for the report.
+        origin: Tells this image from another of the same name, for plml's own use.
     """
 
     name: str
@@ -233,3 +269,4 @@ class ImageResult:
     modules: tuple[ModuleResult, ...]
     values: Mapping[str, Value] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
+    origin: str = field(default="", repr=False)

@@ -128,6 +128,8 @@ CELL_COLUMNS = FIXED_CELL_COLUMNS | _table(
     Column("delta_t_k", float, "K", "its warmest quarter above the sound cells"),
     Column("rise_k", float, "K", "its mean rise under forward current"),
     Column("defective_lines", float, SHARE, "the share of lines through it that rise too little"),
+    Column("corrected", int, FLAG, "a person changed one of its flags", "Changed by a person"),
+    Column("checked", int, FLAG, "a person labelled it, or checked its module", "Checked by a person"),
 )
 
 FIXED_MODULE_COLUMNS = _table(
@@ -198,6 +200,13 @@ MODULE_COLUMNS = FIXED_MODULE_COLUMNS | _table(
     Column("serial", str, "", "from the survey table", "Serial number"),
     Column("current_a", float, "A", "from the survey table"),
     Column("irradiance_w_m2", float, "W/m²", "from the survey table"),
+    # A person's corrections
+    Column("corrected", int, FLAG, "a person changed a flag, the class or the action, or excluded it",
+           "Changed by a person"),
+    Column("checked", int, FLAG, "a person checked the whole module", "Checked by a person"),
+    Column("excluded", int, FLAG, "a person ruled that it is no module"),
+    Column("model_action", str, "", "the action without the corrections", "Action before the corrections"),
+    Column("note", str, "", "a person's"),
 )
 # fmt: on
 

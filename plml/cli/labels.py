@@ -49,30 +49,34 @@ def import_(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="Label Studio JSON, CVAT XML or COCO JSON; also in a zip archive or a folder.",
+            help="A corrections table; or Label Studio JSON, CVAT XML or COCO JSON, zipped or not.",
         ),
     ],
-    results: Annotated[Path, typer.Option(metavar="DIR", help="The run that the labels were exported from.")],
+    results: Annotated[Path, typer.Option(metavar="DIR", help="The run that was corrected.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For labels.csv and its tiles. Imports add up.")],
     checked_only: Annotated[
-        bool, typer.Option("--checked-only", help="Leave out modules that nobody submitted or changed.")
+        bool, typer.Option("--checked-only", help="Leave out what nobody submitted, checked or changed.")
     ] = False,
 ) -> None:
-    """Read a tool's corrected export into a training table with its tiles.
+    """Read the report's corrections, or a tool's corrected export, into a training table with its tiles.
 
-    Exit status: 0, all imported; 1, some modules were refused; 2, wrong call.
+    Exit status: 0, all imported; 1, some modules or rows were refused; 2, wrong call.
     """
-    from plml.cli.summary import show_lines
-    from plml.report.labels.corrections import import_labels
+    from plml.cli.summary import SHOWN_ROWS, show_lines
+    from plml.report.labels.importing import import_labels
     from plml.survey.store import Store
 
     with Store.open(results) as store:
         done = import_labels(store, corrected, out, checked_only)
     show_lines(done.notes, len(done.notes))
-    show_lines((f"Not imported: {cause}" for cause in done.refused), len(done.refused))
+    show_lines((f"Not imported: {cause}" for cause in done.refused), len(done.refused), SHOWN_ROWS)
     print(f"Modules: {done.modules:,}, of which a person submitted or changed {done.checked:,}")
+    if done.silent:
+        print(f"Modules that keep their labels, as the export shows no work on them: {done.silent:,}")
     print(f"Tiles: {done.tiles:,}, labels set by a person: {done.changed:,}")
     for table in done.tables:
         print(f"Training table: {table}")
+    if done.corrections:
+        print(f"To correct the report too: plml report {results} --corrections {done.corrections}")
     if done.refused:
         raise typer.Exit(SOME_INPUTS_FAILED)

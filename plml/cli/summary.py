@@ -9,12 +9,14 @@ from itertools import islice
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from plml.survey.corrections import STORED_FILE
 from plml.survey.run import Plan
 from plml.survey.store import Store
 from plml.survey.tables import Counts
 from plml.thermal.rules import common_cause_note
 
 SHOWN_LINES = 5  # of errors or notes; the files have the rest
+SHOWN_ROWS = 100  # of a corrections table that were not used, each of which is somebody's work
 LOG_INTERVAL_S = 30  # between lines of progress where the output is no terminal
 
 
@@ -66,17 +68,23 @@ def show_results(store: Store, counts: Counts) -> None:
         print(note)
     if counts.modules_with_warnings:
         print(f"{_count(counts.modules_with_warnings, 'module')} with warnings: see modules.csv")
+    if counts.modules_corrected or counts.modules_checked or counts.modules_excluded:
+        done = {"corrected": counts.modules_corrected, "checked": counts.modules_checked}
+        _show_counts("Modules that a person", done | {"excluded": counts.modules_excluded})
+    if aside := store.run_info().get("corrections_set_aside"):
+        print(f"Some corrections do not fit this run. They are kept: see {STORED_FILE}")
+        show_lines((f"  {note}" for note in aside), len(aside))
     if counts.errors:
         print(f"{_count(counts.errors, 'file')} gave no result: see {store.folder / 'errors.csv'}")
         show_lines((f"  {name}: {reason}" for name, reason in store.errors()), counts.errors)
 
 
-def show_lines(lines: Iterable[str], total: int) -> None:
+def show_lines(lines: Iterable[str], total: int, most: int = SHOWN_LINES) -> None:
     """The first few, with any control character in a file's name spelt out."""
-    for line in islice(lines, SHOWN_LINES):
+    for line in islice(lines, most):
         print("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line))
-    if total > SHOWN_LINES:
-        print(f"  and {total - SHOWN_LINES:,} more")
+    if total > most:
+        print(f"  and {total - most:,} more")
 
 
 def _show_counts(title: str, counts: Mapping[str, int]) -> None:

@@ -62,7 +62,7 @@ class Table:
 
     def labels(self, column: str) -> Array:
         """1.0 for 1, yes or TRUE; 0.0 for 0, no or FALSE; NaN where empty."""
-        return np.array(self._convert(column, _parse_label), float)
+        return np.array(self._convert(column, parse_label), float)
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -179,7 +179,8 @@ def _swallowed_rows(cell: str, delimiter: str, width: int) -> bool:
     return "\n" in cell and all(line.count(delimiter) == width - 1 for line in cell.splitlines()[1:])
 
 
-def _parse_label(text: str) -> float:
+def parse_label(text: str) -> float:
+    """As `Table.labels` reads one value. Anything else raises ValueError."""
     word = text.lower()
     if word in UNKNOWN:
         return math.nan

@@ -87,6 +87,8 @@ def module_rows(result: ImageResult, columns: Columns) -> Iterator[list[Value]]:
 def cell_rows(result: ImageResult, columns: Columns) -> Iterator[tuple[Value, ...]]:
     measured = [(column, kind) for column, kind in columns.items() if column not in _CELL_PLACE]
     for number, module in enumerate(result.modules, 1):
+        if module.assessment.excluded:
+            continue
         grid = module.grid
         count = grid.rows * grid.cols
         places = (np.indices((grid.rows, grid.cols)).reshape(2, count) + 1).tolist()

@@ -18,6 +18,7 @@ from plml.errors import PlmlError
 from plml.luminescence.measure import LuminescenceMeasurement
 from plml.records import Array, Chart, ImageMeasurement, Measurement, ModuleResult, Series, Source
 from plml.survey.arrays import pack_array, unpack_array
+from plml.survey.frames import Frame
 from plml.survey.migration import from_format_1
 from plml.thermal.modules import ThermalMeasurement
 
@@ -38,6 +39,7 @@ class Outcome:
     pictures: tuple[tuple[int, str, bytes], ...] = ()  # module number, layer, JPEG or PNG
     error: str | None = None
     retry: bool = False  # the error may not be the file's fault, so the next run tries again
+    frames: tuple[Frame, ...] = ()
 
 
 def reason_for(error: PlmlError, source: Source) -> str:
@@ -52,8 +54,8 @@ def pack(image: ImageMeasurement) -> Outcome:
             jpeg = cv2.imencode(".jpg", module.view, (cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY))[1]
             pictures.append((number, VIEW, jpeg.tobytes()))
         pictures += [(number, name, cv2.imencode(".png", m)[1].tobytes()) for name, m in module.maps.items()]
-    record = {"format_version": FORMAT_VERSION} | _plain(image)
-    del record["name"]
+    record = {"format_version": FORMAT_VERSION} | _plain(replace(image, frame=None))
+    del record["name"], record["frame"]
     text = json.dumps(record, separators=(",", ":"))
     return Outcome(image.name, zlib.compress(text.encode()), tuple(pictures))
 

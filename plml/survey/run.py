@@ -89,13 +89,14 @@ def inspect_pending(
     """Inspect the planned files that have no result yet, and commit each outcome as it arrives."""
     start = time.monotonic()
     if files := store.count_pending():
-        job = Job(uuid.uuid4().hex, inspect, settings, timeout_s)
+        job = Job(uuid.uuid4().hex, inspect, settings, timeout_s, store.criteria())
         pool: Pool = (
             DaskPool(job, scheduler) if scheduler else LocalPool(job, workers or usable_cores(), files)
         )
         with closing(pool):
             most = min(BATCH_FILES, files // (pool.size() * BATCHES_PER_WORKER) + 1)
-            for outcomes in _run(pool, _batches(store.pending(), most)):
+            sources = (replace(each, frame_floors=store.frames.floors) for each in store.pending())
+            for outcomes in _run(pool, _batches(sources, most)):
                 store.add(outcomes)
                 on_progress(len(outcomes))
     if model_hash(settings) != store.run_info()["model_hash"]:

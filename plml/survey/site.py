@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -88,12 +88,14 @@ def _numbers(table: Table, column: str) -> list:
     return [None if math.isnan(number) else kind(number) for number in numbers]
 
 
-def join_site(store: "Store", rows: Iterable[SiteRow]) -> list[str]:
+def join_site(store: "Store", rows: Sequence[SiteRow]) -> list[str]:
     """Make these rows the run's survey data. Returns a message for each row that fits no module."""
     matched: dict[str, list[SiteEntry]] = defaultdict(list)
     failed = {name for name, _ in store.errors()}
     notes = []
-    for row, names in _candidates(rows, store.names()):
+    candidates = matching_names({row.image for row in rows}, store.names())
+    for row in rows:
+        names = candidates[row.image]
         start = f"survey table, line {row.line}: {row.image}"
         if not names:
             notes.append(f"{start} matches no image; check its name")
@@ -108,19 +110,19 @@ def join_site(store: "Store", rows: Iterable[SiteRow]) -> list[str]:
     return notes
 
 
-def _candidates(rows: Iterable[SiteRow], names: Iterable[str]) -> list[tuple[SiteRow, list[str]]]:
-    """The images that each row could mean: its path may have more or fewer folders, and other letter case."""
-    pairs: list[tuple[SiteRow, list[str]]] = [(row, []) for row in rows]
+def matching_names(wanted: Iterable[str], names: Iterable[str]) -> dict[str, list[str]]:
+    """The images that each name in a table could mean: it may have more or fewer folders, and other case."""
+    candidates: dict[str, list[str]] = {name: [] for name in wanted}
     by_file = defaultdict(list)
-    for row, found in pairs:
-        parts = _parts(row.image)
+    for name, found in candidates.items():
+        parts = _parts(name)
         by_file[parts[0]].append((parts, found))
     for name in names:
         own = _parts(name)
         for parts, found in by_file.get(own[0], ()):
             if own[: len(parts)] == parts[: len(own)]:
                 found.append(name)
-    return [(row, [row.image] if row.image in found else found) for row, found in pairs]
+    return {name: [name] if name in found else found for name, found in candidates.items()}
 
 
 def _parts(name: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 `inputs` lists the files of the latest run. `results` keeps one outcome for each name and fingerprint of
 the settings, so a run with other files or settings hides earlier work but never destroys it.
+`corrections` belongs to no run: an image's list stays whatever becomes of its results.
 """
 
 import json
@@ -10,15 +11,18 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from plml.assess import Criteria, SiteEntry, StringKey, assess, strings_with_pid
 from plml.errors import PlmlError
+from plml.io.corrections import Correction, review_of
 from plml.records import ImageMeasurement, ImageResult, Source
 from plml.rules import Rules
 from plml.survey import packing
+from plml.survey.anchors import place
+from plml.survey.frames import Frames
 from plml.survey.packing import FORMAT_VERSION, Outcome
 
 STORE_FILE = "results.sqlite"
@@ -43,9 +47,20 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# Format 1 lacks these two. A writer adds them, and a reader makes do with empty temporary ones.
+_LATER_TABLES = {
+    "corrections": "(name TEXT PRIMARY KEY, json TEXT NOT NULL)",
+    "frames": """(
+        id INTEGER NOT NULL REFERENCES results ON DELETE CASCADE, layer TEXT NOT NULL,
+        urgency INTEGER NOT NULL, height INTEGER NOT NULL, width INTEGER NOT NULL, thermal INTEGER NOT NULL,
+        data BLOB NOT NULL, UNIQUE (id, layer))""",
+}
 _CURRENT = "inputs CROSS JOIN results USING (name, fingerprint, stamp)"
 _PENDING = "inputs LEFT JOIN results USING (name, fingerprint, stamp) WHERE retry IS NOT 0"
-_RECORDS = f"SELECT name, record, json FROM {_CURRENT} LEFT JOIN site USING (name) WHERE error IS NULL"
+_RECORDS = (
+    f"SELECT name, record, stamp, site.json, corrections.json FROM {_CURRENT} "
+    "LEFT JOIN site USING (name) LEFT JOIN corrections USING (name) WHERE error IS NULL"
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +69,7 @@ class Input(Source):
 
     size: int = 0  # bytes
     stamp: str = ""  # changes when the content does
+    frame_floors: Mapping[str, int] = field(default_factory=dict, compare=False)  # as `Frames.floors`
 
 
 class Store:
@@ -63,6 +79,7 @@ class Store:
         self.folder = folder
         self._database = database
         self._write = write
+        self.frames = Frames(database, f"SELECT id FROM {_CURRENT}")
         self._pid_strings: frozenset[StringKey] | None = None  # takes a pass over the results, so it is kept
         rows = database.execute("SELECT key, json FROM run ORDER BY rowid")
         self._run = {key: json.loads(text) for key, text in rows}
@@ -110,7 +127,7 @@ class Store:
         return Source(found.name, found.path, found.member)
 
     def results(self, with_pictures: bool = False) -> Iterator[ImageResult]:
-        """One image at a time, assessed by the run's present thresholds and rules."""
+        """One image at a time, assessed by the run's present thresholds, rules and corrections."""
         return self._assessed(self._database.execute(f"{_RECORDS} ORDER BY name"), with_pictures)
 
     def result(self, name: str, with_pictures: bool = False) -> ImageResult:
@@ -118,6 +135,22 @@ class Store:
         if not rows:
             raise PlmlError(f"this run has no result for {name!r}", self.folder)
         return next(self._assessed(rows, with_pictures))
+
+    def measurement(self, name: str) -> ImageMeasurement | None:
+        """None if the image is not in this run, or gave no result."""
+        row = self._database.execute(f"{_RECORDS} AND name = ?", (name,)).fetchone()
+        return row and _unpack(*row[:-1])[0]
+
+    def criteria(self) -> Criteria:
+        return Criteria(self._run["thresholds"], Rules.from_mapping(self._run["rules"], self.folder))
+
+    def corrected_names(self) -> list[str]:
+        """The images that have corrections, whether or not they are in this run."""
+        return [name for (name,) in self._database.execute("SELECT name FROM corrections ORDER BY name")]
+
+    def corrections(self, name: str) -> list[Correction]:
+        row = self._database.execute("SELECT json FROM corrections WHERE name = ?", (name,)).fetchone()
+        return _corrections(name, row and row[0])
 
     def pictures(self, name: str, module: int) -> dict[str, bytes]:
         """A module's "view" as JPEG and each class map as PNG. Modules count from 1."""
@@ -150,6 +183,22 @@ class Store:
             self._database.execute("DELETE FROM site")
             rows = ((name, json.dumps(entry)) for name, entry in entries.items())
             self._database.executemany("INSERT INTO site VALUES (?, ?)", rows)
+
+    def set_corrections(self, by_image: Mapping[str, Iterable[Correction]]) -> None:
+        """Replace those of these images, all or none. Only a writer's changes last."""
+        execute = self._database.execute
+        if not (
+            self._write or execute("SELECT 1 FROM sqlite_temp_master WHERE name = 'corrections'").fetchone()
+        ):
+            execute(f"CREATE TEMP TABLE corrections {_LATER_TABLES['corrections']}")
+            execute("INSERT INTO temp.corrections SELECT * FROM main.corrections")
+        with self._database:
+            for name, corrections in by_image.items():
+                execute("DELETE FROM corrections WHERE name = ?", (name,))
+                if rows := [each[1:] for each in corrections]:
+                    execute("INSERT INTO corrections VALUES (?, ?)", (name, json.dumps(rows)))
+            if self._write and by_image:  # an older plml would report as if nobody had corrected anything
+                execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
     def begin(self, inputs: Iterable[Input], info: Mapping[str, Any]) -> int:
         """Make `inputs` the run's files, and count them. If listing them fails, nothing changes."""
@@ -191,27 +240,37 @@ class Store:
                 )
                 rows = ((cursor.lastrowid, *picture) for picture in outcome.pictures)
                 self._database.executemany("INSERT INTO pictures VALUES (?, ?, ?, ?)", rows)
+                self.frames.add(cursor.lastrowid, outcome.frames)
 
     def _assessed(self, rows: Iterable[Any], with_pictures: bool) -> Iterator[ImageResult]:
         if self._pid_strings is None:
-            placed = self._database.execute(f"{_RECORDS} AND json LIKE '%\"position\"%'")
-            self._pid_strings = strings_with_pid(_unpack(*row) for row in placed)
-        rules = Rules.from_mapping(self._run["rules"], self.folder)
-        criteria = Criteria(self._run["thresholds"], rules, self._pid_strings)
-        for row in rows:
+            placed = self._database.execute(f"{_RECORDS} AND site.json LIKE '%\"position\"%'")
+            self._pid_strings = strings_with_pid(_unpack(*row[:-1]) for row in placed)
+        criteria = replace(self.criteria(), pid_strings=self._pid_strings)
+        for *row, corrections in rows:
             image, site = _unpack(*row)
-            result = assess(image, criteria, site)
+            applied = place(image, _corrections(image.name, corrections)).applied
+            result = assess(
+                image, criteria, site, {number: review_of(own) for number, own in applied.items()}
+            )
             if with_pictures:
                 pictures = (self.pictures(result.name, number + 1) for number in range(len(result.modules)))
                 result = replace(result, modules=tuple(map(packing.with_pictures, result.modules, pictures)))
             yield result
 
 
-def _unpack(name: str, record: bytes, site: str | None) -> tuple[ImageMeasurement, list[SiteEntry]]:
+def _unpack(
+    name: str, record: bytes, stamp: str, site: str | None
+) -> tuple[ImageMeasurement, list[SiteEntry]]:
     try:
-        return packing.unpack(name, record), json.loads(site or "[]")
+        image = packing.unpack(name, record)
+        return replace(image, origin=f"{image.origin}-{stamp[:8]}"), json.loads(site or "[]")
     except (zlib.error, ValueError, TypeError, KeyError) as error:
         raise sqlite3.DatabaseError(f"the record of {name} cannot be unpacked") from error
+
+
+def _corrections(name: str, text: str | None) -> list[Correction]:
+    return [Correction(name, *row) for row in json.loads(text)] if text else []
 
 
 def encode_input(found: Input) -> tuple[str, bytes, bytes | None, int, str]:
@@ -240,6 +299,9 @@ def _prepare(database: sqlite3.Connection, path: Path, write: bool) -> None:
         raise PlmlError(
             f"has format {version}, and this plml reads up to {FORMAT_VERSION}; upgrade plml", path
         )
+    for name, columns in _LATER_TABLES.items():
+        if not database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (name,)).fetchone():
+            database.execute(f"CREATE {'' if write else 'TEMP'} TABLE {name} {columns}")
 
 
 def _explain(error: sqlite3.DatabaseError) -> str:

@@ -13,6 +13,7 @@ from plml.io.csv_output import write_csv
 from plml.records import ImageResult, Value
 from plml.schema import ACTIONS, ERROR_COLUMNS
 from plml.survey.columns import Columns, Headers, cell_rows, module_rows, types_of
+from plml.survey.corrections import STORED_FILE, set_aside_notes, write_stored
 from plml.survey.store import Store
 
 RUN_FILE = "run.json"
@@ -34,10 +35,18 @@ class Counts:
     cells_by_class: Counter[str] = field(default_factory=Counter)
     thermal_modules: int = 0
     abnormal_thermal_modules: int = 0
+    modules_corrected: int = 0  # by a person, like the next two
+    modules_checked: int = 0
+    modules_excluded: int = 0  # and left out of every other count
 
     def add(self, result: ImageResult) -> None:
         self.images += 1
         for module in result.modules:
+            if module.assessment.excluded:
+                self.modules_excluded += 1
+                continue
+            self.modules_corrected += module.values.get("corrected") == 1
+            self.modules_checked += module.values.get("checked") == 1
             action = module.assessment.action
             self.modules += 1
             self.cells += module.grid.rows * module.grid.cols
@@ -54,12 +63,12 @@ class Counts:
 
 
 def write_tables(store: Store, folder: Path) -> Counts:
-    """Write cells, modules and errors, and run.json. Earlier files stay until all the new ones are whole."""
+    """Write the tables and run.json. Earlier files stay until all the new ones are whole."""
     headers, counts = Headers(), Counts(errors=sum(1 for _ in store.errors()))
     for result in store.results():
         headers.add(result)
         counts.add(result)
-    store.update_run(counts=vars(counts))
+    store.update_run(counts=vars(counts), corrections_set_aside=set_aside_notes(store))
 
     cells, modules = headers.cells, headers.modules
     staging = folder / STAGING_FOLDER
@@ -73,6 +82,8 @@ def write_tables(store: Store, folder: Path) -> Counts:
             (row for r in store.results() for row in module_rows(r, modules)),
         )
         _write(staging / "errors.csv", types_of(ERROR_COLUMNS.values()), store.errors())
+        if store.corrected_names() or (folder / STORED_FILE).exists():
+            write_stored(store, staging / STORED_FILE)
         (staging / RUN_FILE).write_text(json.dumps(store.run_info(), indent=2) + "\n", encoding="utf-8")
         for file in sorted(staging.iterdir()):
             file.replace(folder / file.name)

@@ -8,16 +8,20 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 import cv2
 
+from plml.assess import Criteria, assess
 from plml.errors import PlmlError
+from plml.pipeline import NotMeasuredError
 from plml.records import ImageMeasurement, Source
 from plml.settings import Settings
+from plml.survey.frames import MIN_SIDE_PX, REFUSED, Frame, encode_frames, urgency_of
 from plml.survey.packing import Outcome, pack, reason_for
+from plml.survey.store import Input
 
 IDLE_EXIT_S = 600  # on a cluster, nothing else ends a worker whose client was killed
 _PR_SET_PDEATHSIG = 1
@@ -33,13 +37,21 @@ class Job:
     inspect: Inspector
     settings: Settings
     timeout_s: float
+    criteria: Criteria = field(default_factory=lambda: Criteria({}))  # only to rank the frames
 
 
 def attempt(job: Job, source: Source) -> Outcome:
     """Inspect one source. Whatever goes wrong becomes its reason in errors.csv."""
+    floors = source.frame_floors if isinstance(source, Input) and job.settings.kind != "cell" else {}
+    frames: tuple[Frame, ...] = ()
     try:
-        return pack(job.inspect(source, job.settings))
+        image = job.inspect(source, job.settings)
+        if image.frame and floors and max(image.shape) > MIN_SIDE_PX:
+            frames = encode_frames(image.frame, urgency_of(assess(image, job.criteria)), floors)
+        return replace(pack(image), frames=frames)
     except PlmlError as error:
+        if isinstance(error, NotMeasuredError) and error.frame:
+            frames = encode_frames(error.frame, REFUSED, floors)
         reason = reason_for(error, source)
         cause = error.__cause__
         retry = isinstance(cause, ImportError | MemoryError) or bool(getattr(cause, "errno", None))
@@ -47,7 +59,8 @@ def attempt(job: Job, source: Source) -> Outcome:
         reason, retry = "out of memory; use fewer --workers, or scale the picture down", True
     except Exception as error:
         reason, retry = f"unexpected {type(error).__name__}: {error}; please report it with this file", True
-    return Outcome(source.name, error=" ".join(reason.split()).encode(errors="replace").decode(), retry=retry)
+    reason = " ".join(reason.split()).encode(errors="replace").decode()
+    return Outcome(source.name, error=reason, retry=retry, frames=frames)
 
 
 def send(pipe: IO[bytes], message: object) -> None:

@@ -7,10 +7,12 @@ import cv2
 import numpy as np
 
 from plml.geometry.warp import even_grid, frame_corners
+from plml.io.corrections import read_corrections
 from plml.luminescence.measure import LuminescenceCells, LuminescenceMeasurement
 from plml.records import Chart, Grid, ImageMeasurement, Series
 from plml.report.page import write_report
 from plml.settings import Settings
+from plml.survey.corrections import add_corrections
 from plml.survey.packing import pack
 from plml.survey.run import plan_survey
 from plml.survey.site import join_site, read_site_table
@@ -98,6 +100,13 @@ def finished_run(folder, results, survey=None):
 def report_of(folder, results, survey=None):
     with finished_run(folder, results, survey) as store:
         return write_report(store, store.folder)
+
+
+def correct(store, *rows):
+    """Apply these lines of a corrections table."""
+    path = store.folder.parent / "corrections.csv"
+    path.write_text("\n".join(["image,module,row,col,class,value,seen", *rows]), encoding="utf-8")
+    return add_corrections(store, *read_corrections(path))
 
 
 def read_rows(path):

@@ -1,1 +1,1 @@
-"""Findings out to labelling tools, and a person's corrections back as a training table."""
+"""Findings out to labelling tools, and a person's corrections back for training and for the report."""

@@ -13,7 +13,7 @@ from plml.io.csv_output import write_csv
 from plml.records import Array
 from plml.report.labels import coco, cvat, label_studio
 from plml.report.labels.sheets import IMAGE_FOLDER, Sheet, boxes_of
-from plml.report.labels.subjects import KEY, Subject, TileCutter, subjects_of
+from plml.report.labels.subjects import KEY, Subject, TileCutter, labels_hash, subjects_of
 from plml.report.legend import marks_for
 from plml.survey.store import Store
 
@@ -65,7 +65,7 @@ def export_labels(
 
 def _sheet(subject: Subject, tiles: Array, folder: Path, uncertainty: float) -> Sheet:
     picture = _displayable(mosaic(tiles))
-    file = f"{subject.stem}-{subject.labels_hash}.jpg"
+    file = f"{subject.stem}-{labels_hash(subject.flags)}.jpg"
     (folder / file).write_bytes(cv2.imencode(".jpg", picture, (cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY))[1])
     height, width = picture.shape
     boxes = boxes_of(subject.flags, subject.scores)

@@ -17,6 +17,20 @@ _SUFFIXES = (".json", ".xml")
 _FORMATS = "give Label Studio's JSON, CVAT for images 1.1, or COCO"
 
 
+def is_export(path: Path) -> bool:
+    """Whether this is a labelling tool's file, and not a table."""
+    if path.is_dir() or path.suffix.lower() in (*_SUFFIXES, ".zip"):
+        return True
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                return "xl/workbook.xml" not in archive.namelist()
+        with path.open("rb") as file:
+            return file.read(200).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith((b"[", b"{", b"<"))
+    except (OSError, zipfile.BadZipFile):  # either reader will say what is wrong with it
+        return False
+
+
 def read_annotations(path: Path) -> list[Annotation]:
     """Every module in an export."""
     annotations = []

@@ -1,4 +1,4 @@
-"""A stored module as something to label: the model's labels, a name that finds it again, and its pixels."""
+"""A stored module as something to label: its labels, a name that finds it again, and its pixels."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -14,18 +14,20 @@ from plml.errors import PlmlError
 from plml.geometry.warp import cut_tiles, mosaic
 from plml.luminescence.locate import corrected
 from plml.pipeline import read_source
-from plml.records import Array, ModuleResult
-from plml.report.legend import class_flags
+from plml.records import Array, Assessment, ImageResult, ModuleResult
+from plml.schema import DEFAULT_THRESHOLD, SOUND_CLASS
 from plml.settings import Settings
+from plml.survey.anchors import anchor_of
+from plml.survey.corrections import thermal_classes
 from plml.survey.discover import digest
 from plml.survey.packing import VIEW
 from plml.survey.store import Store
-from plml.thermal.rules import SOUND_CLASS
 
 # Tools keep a picture's file name and little else, so it ends in three hashes: of the module's place in
-# the run, of its picture, and of the model's labels at the time of export.
+# the run, of its picture, and of its labels at the time of export.
 KEY = re.compile(r"(?P<place>[0-9a-f]{12})-(?P<picture>[0-9a-f]{6})-(?P<labels>[0-9a-f]{6})")
 MIN_LIKENESS = 0.9  # correlation of cells that were cut again with the stored picture
+MODEL, PERSON = "model", "person"
 _LIKENESS_SIZE = (48, 48)
 
 
@@ -37,10 +39,11 @@ class Subject:
     image: str
     number: int
     module: ModuleResult
+    anchor: str
 
     @property
     def thermal(self) -> bool:
-        return self.module.modality == "ir"
+        return self.module.thermal
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -48,15 +51,41 @@ class Subject:
 
     @cached_property
     def flags(self) -> dict[str, Array]:
-        """The model's labels: for each class 1, 0 or NaN in every cell."""
+        """For each class 1, 0 or NaN in every cell, with a person's corrections."""
+        return self._flags(self.module.assessment)
+
+    @cached_property
+    def model_flags(self) -> dict[str, Array]:
+        return self._flags(self.module.assessment.model or self.module.assessment)
+
+    def _flags(self, assessment: Assessment) -> dict[str, Array]:
         if not self.thermal:
-            return class_flags(self.module)
-        found = self.module.values.get("thermal_class")
-        classes = self.store.run_info()["models"].get("thermal", {}).get("spec", {}).get("classes", ())
+            return dict(assessment.flags)
+        found = str(assessment.module_columns.get("thermal_class") or "")
         return {
             name: np.full((1, 1), name == found if found else np.nan, float)
-            for name in classes
-            if name != SOUND_CLASS
+            for name in dict.fromkeys([*thermal_classes(self.store), found])
+            if name not in ("", SOUND_CLASS)
+        }
+
+    def labelled(self) -> "Labelled":
+        """Its labels as they stand in the run."""
+        review, said = self.module.assessment.review, {}
+        checked = np.zeros(self.shape, bool)
+        if review and self.thermal:
+            checked[:] = review.thermal_class is not None
+        elif review:
+            said, checked = review.cell_labels(self.shape), review.checked_cells(self.shape)
+        authors = self.authors_of(self.flags)
+        for name, labels in said.items():
+            authors[name][~np.isnan(labels)] = PERSON
+        return Labelled(self, self.flags, authors, checked)
+
+    def authors_of(self, labels: Mapping[str, Array]) -> dict[str, Array]:
+        """A label that is not the model's is a person's."""
+        return {
+            name: np.where(differs(cells, self.model_flags.get(name, np.nan)), PERSON, MODEL)
+            for name, cells in labels.items()
         }
 
     @property
@@ -65,17 +94,21 @@ class Subject:
             return dict.fromkeys(
                 self.flags, np.full((1, 1), self.module.values.get("p_thermal_class"), float)
             )
-        return {name: self.module.cells[f"p_{name}"] for name in self.flags}
+        return dict(self.module.assessment.scores)
 
     def uncertainty(self, thresholds: Mapping[str, float]) -> float:
-        """From 0 to 1: the mean over the cells of how near the least certain class is to its threshold."""
+        """From 0 to 1: the mean over the cells of how near the least certain class is to its threshold.
+
+        What a person has looked at is certain.
+        """
+        unchecked = ~self.labelled().checked
         if self.thermal:
-            return 1 - float(self.module.values.get("p_thermal_class") or 0)
+            return 1 - float(self.module.values.get("p_thermal_class") or 0) if unchecked.all() else 0.0
         nearness = np.zeros(self.shape)
         for name, p in self.scores.items():
-            threshold = np.clip(thresholds.get(name, 0.5), 0.001, 0.999)
+            threshold = np.clip(thresholds.get(name, DEFAULT_THRESHOLD), 0.001, 0.999)
             nearness = np.fmax(nearness, np.minimum(p / threshold, (1 - p) / (1 - threshold)))
-        return float(nearness.mean())
+        return float((nearness * unchecked).mean())
 
     @property
     def place(self) -> str:
@@ -88,10 +121,6 @@ class Subject:
     @property
     def picture_hash(self) -> str:
         return digest(self._jpeg)[:6]
-
-    @property
-    def labels_hash(self) -> str:
-        return digest([(name, flags.tolist()) for name, flags in self.flags.items()])[:6]
 
     @property
     def stem(self) -> str:
@@ -109,10 +138,46 @@ class Subject:
         return view[: rows * height, : cols * width].reshape(rows, height, cols, width).transpose(0, 2, 1, 3)
 
 
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A module's labels for training. Arrays have the subject's shape, and are keyed by class."""
+
+    subject: Subject
+    labels: Mapping[str, Array]
+    authors: Mapping[str, Array]  # PERSON, MODEL, or "" where it is not known
+    checked: Array  # the cells that a person looked at
+
+    @classmethod
+    def checked_whole(cls, subject: Subject, labels: Mapping[str, Array], authors_known: bool) -> "Labelled":
+        authors = (
+            subject.authors_of(labels) if authors_known else cls.of_unknown_author(subject, labels).authors
+        )
+        return cls(subject, labels, authors, np.ones(subject.shape, bool))
+
+    @classmethod
+    def of_unknown_author(cls, subject: Subject, labels: Mapping[str, Array]) -> "Labelled":
+        authors = dict.fromkeys(labels, np.full(subject.shape, ""))
+        return cls(subject, labels, authors, np.zeros(subject.shape, bool))
+
+
+def differs(labels: Array, flags: Array | float) -> Array:
+    """Where a label is known, and is not the flag."""
+    return (labels != flags) & ~np.isnan(labels)
+
+
+def labels_hash(flags: Mapping[str, Array]) -> str:
+    return digest([(name, cells.tolist()) for name, cells in flags.items()])[:6]
+
+
+def subjects_in(store: Store, result: ImageResult) -> Iterator[Subject]:
+    for number, module in enumerate(result.modules, 1):
+        yield Subject(store, result.name, number, module, anchor_of(result.origin, module.grid))
+
+
 def subjects_of(store: Store) -> Iterator[Subject]:
+    """Every module of a run that a person has not excluded."""
     for result in store.results():
-        for number, module in enumerate(result.modules, 1):
-            yield Subject(store, result.name, number, module)
+        yield from (each for each in subjects_in(store, result) if not each.module.assessment.excluded)
 
 
 class TileCutter:

@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 
 from plml.errors import PlmlError
-from plml.report.labels.corrections import import_labels
+from plml.io.corrections import read_corrections
 from plml.report.labels.export import TOOLS, export_labels
 from plml.report.labels.files import read_annotations
+from plml.report.labels.importing import import_labels
+from plml.survey.corrections import add_corrections
 from tests.report.builders import (
     THRESHOLDS,
     cell_level,
+    correct,
     el_module,
     finished_run,
     image,
@@ -193,3 +196,55 @@ def test_the_uncorrected_export_in_the_same_folder_does_not_undo_a_correction(st
     ElementTree.SubElement(tree.find("image"), "polyline", label="crack", points="130,130;220,230")
     tree.write(tmp_path / "out/a_corrected.xml")
     assert imported(store, tmp_path / "out")[1]["a_sound.png#1", 2, 2]["crack"] == "1"
+
+
+def table(folder, *rows):
+    (folder / "saved.csv").write_text("\n".join(["image,module,row,col,class,value", *rows]))
+    return folder / "saved.csv"
+
+
+def test_a_corrections_table_trains_on_its_cells_and_names_the_row_that_fits_none(store, tmp_path):
+    path = table(
+        tmp_path, "b_cracked.png,1,1,2,crack,0", "b_cracked.png,1,9,9,crack,1", "d_pid.png,1,,,note,x"
+    )
+    done, rows = imported(store, path)
+    cleared, other = rows["b_cracked.png#1", 1, 2], rows["b_cracked.png#1", 1, 1]
+    assert [cleared[name] for name in ("crack", "crack_by", "defect", "checked_by")] == [
+        "0",
+        "person",
+        "0",
+        "person",
+    ]
+    assert (len(rows), other["crack_by"], other["checked_by"]) == (12, "model", "")
+    assert [cause.split(":")[0] for cause in done.refused] == ["saved.csv, line 3"]
+
+
+def test_checked_only_takes_the_labelled_cells_and_the_checked_modules(store, tmp_path):
+    path = table(tmp_path, "b_cracked.png,1,1,2,crack,0", "c_broken.png,1,,,checked,1")
+    _, rows = imported(store, path, checked_only=True)
+    assert (len(rows), rows["c_broken.png#1", 2, 3]["isolated"]) == (13, "1")
+
+
+def test_an_excluded_module_leaves_the_training_table_and_later_exports(store, tmp_path):
+    imported(store, export_labels(store, "cvat", tmp_path / "out").path)
+    _, rows = imported(store, table(tmp_path, "d_pid.png,1,,,exclude,1"))
+    assert {module for module, _, _ in rows} == {"a_sound.png#1", "b_cracked.png#1", "c_broken.png#1"}
+    assert len(export_labels(store, "cvat", tmp_path / "out").sheets) == 3
+
+
+def test_a_tools_work_corrects_the_report_and_can_be_imported_again(store, tmp_path):
+    path = export_labels(store, "label-studio", tmp_path / "out").path
+    done, before = imported(store, submit(path, 1, region("Snail trail", 80, 80)))
+    assert add_corrections(store, *read_corrections(done.corrections)).refused == []
+    values = store.result("b_cracked.png").modules[0].values
+    assert (values["n_crack"], values["n_snail_trail"], values["n_defect"], values["checked"]) == (0, 1, 1, 1)
+    assert "checked" not in store.result("a_sound.png").modules[0].values
+    again, after = imported(store, path)
+    assert (after, again.notes) == (before, [])
+
+
+def test_an_untouched_export_does_not_undo_corrections_made_since(store, tmp_path):
+    path = export_labels(store, "cvat", tmp_path / "out").path
+    correct(store, "b_cracked.png,1,1,2,crack,0")
+    done, rows = imported(store, path)
+    assert (rows["b_cracked.png#1", 1, 2]["crack"], done.corrections) == ("0", None)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from plml.report.labels.corrections import import_labels
 from plml.report.labels.export import export_labels
+from plml.report.labels.importing import import_labels
 from plml.report.labels.subjects import KEY
 from tests.report.builders import el_module, finished_run, image, read_rows
 

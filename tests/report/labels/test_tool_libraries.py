@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
-from plml.report.labels.corrections import import_labels
 from plml.report.labels.export import export_labels
+from plml.report.labels.importing import import_labels
 from tests.report.builders import finished_run, mixed_images, read_rows
 
 BOXES = 9  # crack and defect; crack, isolated and defect; two cells with pid and defect
