@@ -23,8 +23,8 @@ import numpy as np
 
 from plml.io.tables import read_table
 from plml.pipeline import inspect
-from plml.report.labels.importing import import_labels
 from plml.report.labels.export import export_labels
+from plml.report.labels.importing import import_labels
 from plml.settings import Settings
 from plml.survey.run import run_survey
 from plml.survey.store import Store

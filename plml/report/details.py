@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from plml.records import Array, Chart, ModuleResult, Value
-from plml.report.legend import label, marked_cells
+from plml.report.legend import NOT_JUDGED, label, marked_cells
 from plml.report.templating import macro
 from plml.schema import MODULE_COLUMNS, SHARE
 
-_ON_THE_CARD = ("action", "reason", "pid")
+_ON_THE_CARD = ("action", "reason", "pid", "corrected", "checked", "excluded", "model_action", "note")
 _IN_WORDS = ("thermal_class", "thermal_pattern")
 _COORDINATES = ("latitude", "longitude")
 
 
 def describe(module: ModuleResult, image_charts: tuple[Chart, ...]) -> dict[str, Any]:
     """Everything but the pictures, as plain data."""
-    grid = module.grid
+    grid, model = module.grid, module.assessment.model or module.assessment
     values: dict[str, Value] = {"modality": label(module.modality)}
     if grid.rows * grid.cols > 1:
         values["grid"] = f"{grid.rows} × {grid.cols}"
@@ -32,15 +32,20 @@ def describe(module: ModuleResult, image_charts: tuple[Chart, ...]) -> dict[str,
         "view_range": module.view_range,
         "marked": marked_cells(module),
         "warnings": module.warnings,
-        "rows": grid.rows,
-        "cols": grid.cols,
+        "model_verdict": model.action or NOT_JUDGED,
     }
-    return {
+    detail: dict[str, Any] = {
         "card": card,
+        "shape": (grid.rows, grid.cols),
         "values": {name: _text(name, value) for name, value in values.items() if value not in (None, "")},
         "cells": {name: _cell_values(column) for name, column in module.cells.items()},
         "charts": "".join(macro("chart")(chart) for chart in (*module.charts, *image_charts)),
     }
+    if module.assessment.model:  # the flags among the cells are then not the model's
+        detail["model"] = {name: _cell_values(flags) for name, flags in model.flags.items()}
+    if module.thermal:
+        detail["thermalClass"] = model.module_columns.get("thermal_class")
+    return detail
 
 
 def _text(name: str, value: Value) -> str:

@@ -19,6 +19,7 @@ from plml.schema import (
 )
 
 NOT_JUDGED = "not_judged"  # stands for an empty action
+EXCLUDED = "excluded"  # is no verdict: such a module is listed last, so that it can be taken back in
 VERDICTS = (ACTIONS[0], NOT_JUDGED, *ACTIONS[1:])  # as the report ranks modules, the best first
 
 _COLOURS = {name: each.colour for name, each in CLASSES.items() if each.colour}
@@ -79,8 +80,8 @@ def marks_for(classes: Iterable[str]) -> dict[str, Mark]:
 
 
 def verdict(module: ModuleResult) -> str:
-    """Its action, or that it was not judged."""
-    return module.assessment.action or NOT_JUDGED
+    """Its action, or that it was not judged or is excluded."""
+    return EXCLUDED if module.assessment.excluded else module.assessment.action or NOT_JUDGED
 
 
 def class_flags(module: ModuleResult) -> dict[str, Array]:
@@ -88,12 +89,17 @@ def class_flags(module: ModuleResult) -> dict[str, Array]:
     return dict(module.assessment.flags)
 
 
-def marked_cells(module: ModuleResult) -> list[tuple[int, int, list[str]]]:
-    """Row and column (from 1) of each faulty cell, and its classes; `defect` only where it is alone."""
-    found: dict[tuple[int, ...], list[str]] = {}
+def marked_cells(module: ModuleResult) -> list[tuple[int, int, list[str], bool]]:
+    """Row and column (from 1) of each marked cell, its classes, and whether a person changed them.
+
+    `defect` is named only where it is alone.
+    """
+    changed = module.assessment.cell_columns.get("corrected", np.zeros((0, 0)))
+    corrected = set(map(tuple, np.argwhere(changed == 1).tolist()))
+    found: dict[tuple[int, ...], list[str]] = {place: [] for place in corrected}
     for name, flags in sorted(class_flags(module).items(), key=lambda item: item[0] == "defect"):
         for place in np.argwhere(flags == 1).tolist():
             names = found.setdefault(tuple(place), [])
             if name != "defect" or not any(defect_class(other).fault for other in names):
                 names.append(name)
-    return [(row + 1, col + 1, names) for (row, col), names in sorted(found.items())]
+    return [(row + 1, col + 1, names, (row, col) in corrected) for (row, col), names in sorted(found.items())]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plml.records import ModuleResult, Value
-from plml.report.legend import VERDICTS, verdict
+from plml.report.legend import EXCLUDED, VERDICTS, verdict
 
 
 class Entry(NamedTuple):
@@ -25,10 +25,15 @@ class Entry(NamedTuple):
     string: str | None
     position: int | None
     serial: str | None
+    note: str | None
     p_pid: float | None
     latitude: float | None
     longitude: float | None
     taken_at: str | None
+
+    @property
+    def verdict(self) -> str:
+        return EXCLUDED if EXCLUDED in self.findings else VERDICTS[self.action]
 
 
 _VALUE_FIELDS = Entry._fields[Entry._fields.index("reason") :]
@@ -50,9 +55,14 @@ class Listing:
         values: Mapping[str, Any] = module.values
         review = int(np.nansum(module.cells["review"])) if "review" in findings else 0
         columns = (values.get(name) for name in _VALUE_FIELDS)
-        entry = Entry(image, number, VERDICTS.index(verdict(module)), findings, review, *columns)
+        excluded = module.assessment.excluded
+        entry = Entry(
+            image, number, 0 if excluded else VERDICTS.index(verdict(module)), findings, review, *columns
+        )
         located = entry.latitude is not None and entry.longitude is not None
         keys = (entry.action, _severity(module), entry.site, entry.string, located)
+        if excluded:  # last, and in neither a string nor the map
+            keys = (-1, 0, None, None, False)
         self._database.execute(
             "INSERT INTO modules VALUES (?, ?, ?, ?, ?, ?, ?)", (*keys, json.dumps(entry), json.dumps(detail))
         )

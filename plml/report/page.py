@@ -9,16 +9,22 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from plml.report.cards import PAGE_SIZE, Cards
 from plml.report.details import describe
-from plml.report.legend import VERDICTS, label, marks_for
+from plml.report.evidence import write_frames
+from plml.report.legend import EXCLUDED, VERDICTS, label, marks_for
 from plml.report.listing import Entry, Listing
-from plml.report.parts import PAGE_SIZE, Parts, script_json
+from plml.report.owner import OwnersCopy
+from plml.report.parts import Parts, script_json
 from plml.report.plant import plant_view, write_plant_files
 from plml.report.summary import Summary, findings_of
 from plml.report.templating import environment
 from plml.report.wording import rules_in_words
 from plml.rules import Rules
-from plml.schema import score_column
+from plml.schema import ACTIONS, CELL_COLUMNS, FLAG, SOUND_CLASS, defect_class, score_column
+from plml.survey.anchors import anchor_of, place
+from plml.survey.corrections import thermal_classes
+from plml.survey.discover import digest
 from plml.survey.store import Store
 
 REPORT_FILE = "report.html"
@@ -27,11 +33,13 @@ STAGING_FOLDER = ".report"
 
 MAX_LISTED = 100_000  # the worst modules; a browser needs about a second for this many rows
 MAX_ERRORS = 200
+MAX_PRINTED_CARDS = 300  # of an owner's copy: 50 pages, and 50 MB
+MAX_PRINTED_ROWS = 5000  # of its table of further modules
 _ROW_FIELDS = Entry._fields[: Entry._fields.index("p_pid")]  # what the page filters and sorts by
 
 
-def write_report(store: Store, out: Path) -> Path:
-    """Write the report of a run into the folder `out`, and return its path.
+def write_report(store: Store, out: Path, owner: OwnersCopy | None = None) -> Path:
+    """Write the report of a run into the folder `out`, and return its path. An owner's copy cannot be edited.
 
     strings.csv and modules.geojson are written too if the run has strings or coordinates.
     """
@@ -39,19 +47,31 @@ def write_report(store: Store, out: Path) -> Path:
     scratch.mkdir(parents=True, exist_ok=True)
     try:
         with closing(Listing()) as listing:
-            summary = _gather(store, listing)
+            summary = _gather(store, listing, editable=not owner)
             write_plant_files(listing, summary, out)
-            variables = _run_view(store, summary) | plant_view(listing)
+            view = _run_view(store, summary) | plant_view(listing)
             parts = Parts(scratch)
-            parts.write(store, listing.worst(MAX_LISTED), variables["marks"])
-            embedded = parts.place(out / PART_FOLDER)
-            page = environment().get_template("report.html")
-            stream = page.stream(
-                variables,
-                cards=parts.cards,
-                about=_about(parts, tuple(summary.classes)),
-                rows=_rows(listing),
-                parts=embedded,
+            cards = Cards(
+                min(summary.needing_action, MAX_PRINTED_CARDS) if owner else PAGE_SIZE, view["marks"]
+            )
+            cards.write(store, listing.worst(MAX_LISTED), parts)
+            frames = write_frames(store, parts, with_excluded=not owner)
+            printed = min(summary.needing_action, cards.plain + MAX_PRINTED_ROWS) if owner else 0
+            stream = (
+                environment()
+                .get_template("report.html")
+                .stream(
+                    view,
+                    owner=owner,
+                    cards=cards.html,
+                    further=list(listing.entries(printed))[cards.plain :],
+                    frames=frames,
+                    about=_about(store, cards, frames),
+                    rows=_rows(listing),
+                    stored=_stored(store),
+                    parts=parts.place(out / PART_FOLDER),
+                    scripts=_scripts(view["listed"] > 0, bool(frames), editable=not owner),
+                )
             )
             stream.dump(str(scratch / REPORT_FILE), encoding="utf-8", errors="backslashreplace")
         return (scratch / REPORT_FILE).replace(out / REPORT_FILE)
@@ -59,15 +79,20 @@ def write_report(store: Store, out: Path) -> Path:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _gather(store: Store, listing: Listing) -> Summary:
+def _gather(store: Store, listing: Listing, editable: bool) -> Summary:
     summary = Summary()
     for result in store.results():
         summary.images += 1
         for number, module in enumerate(result.modules, 1):
+            if module.assessment.excluded and not editable:
+                continue
             module = replace(module, values={**result.values, **module.values})
             findings = findings_of(module)
             summary.add(module, findings)
-            listing.add(result.name, number, module, findings, describe(module, result.charts))
+            detail = describe(module, result.charts)
+            if editable:
+                detail["seen"] = anchor_of(result.origin, module.grid)
+            listing.add(result.name, number, module, findings, detail)
     listing.finish()
     return summary
 
@@ -84,24 +109,59 @@ def _run_view(store: Store, summary: Summary) -> dict[str, Any]:
             summary.modules > summary.thermal_modules,
             summary.thermal_modules > 0,
         ),
-        "listed": min(summary.modules, MAX_LISTED),
+        "listed": min(summary.modules + summary.findings[EXCLUDED], MAX_LISTED),
+        "MAX_LISTED": MAX_LISTED,
+        "ACTIONS": ACTIONS,
+        "thermal_classes": thermal_classes(store),
         "errors": list(islice(store.errors(), MAX_ERRORS)),
         "error_count": sum(1 for _ in store.errors()),
     }
 
 
-def _about(parts: Parts, classes: tuple[str, ...]) -> str:
-    """What the page's script needs to read the rows and the parts."""
+def _about(store: Store, cards: Cards, frames: list[str]) -> str:
+    """What the page's scripts need to read the rows and the parts."""
+    classes = tuple(cards.marks)
+    marks = {
+        name: {**vars(mark), "score": score_column(name), "fault": defect_class(name).fault}
+        for name, mark in cards.marks.items()
+    }
     about = {
         "actions": VERDICTS,
-        "scoreColumns": {name: score_column(name) for name in classes},
-        "labels": {name: label(name, classes) for name in (*VERDICTS, *sorted(parts.columns))},
+        "marks": marks,
+        "soundClass": SOUND_CLASS,
+        "flagColumns": [*classes, *(name for name, column in CELL_COLUMNS.items() if column.unit == FLAG)],
+        "labels": {name: label(name, classes) for name in (*VERDICTS, EXCLUDED, *sorted(cards.columns))},
         "columns": _ROW_FIELDS,
-        "partStarts": parts.starts,
+        "partStarts": cards.starts,
         "partFolder": PART_FOLDER,
         "pageSize": PAGE_SIZE,
+        "frames": frames,
+        "survey": digest(store.folder.resolve()),
     }
     return script_json(about)
+
+
+def _scripts(modules: bool, frames: bool, editable: bool) -> list[str]:
+    needed = {
+        "base": True,
+        "list": modules,
+        "module": modules,
+        "frame": frames,
+        "saving": editable,
+        "corners": editable and frames,
+        **dict.fromkeys(("ledger", "review", "queue"), editable and modules),
+    }
+    return [f"{name}.js" for name, wanted in needed.items() if wanted]
+
+
+def _stored(store: Store) -> Iterator[str]:
+    """The corrections that apply, module by module, as ledger.js reads them."""
+    for name in store.corrected_names():
+        if image := store.measurement(name):
+            for number, own in place(image, store.corrections(name)).applied.items():
+                values = {f"{each.row or ''},{each.col or ''},{each.name}": each.value for each in own}
+                seen = anchor_of(image.origin, image.modules[number - 1].grid)
+                yield script_json({"image": name, "module": number, "seen": seen, "values": values})
 
 
 def _rows(listing: Listing) -> Iterator[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plml.records import Array, ModuleResult
-from plml.report.legend import NOT_JUDGED, VERDICTS, class_flags, verdict
+from plml.report.legend import EXCLUDED, NOT_JUDGED, VERDICTS, class_flags, verdict
 from plml.schema import SOUND_CLASS
 from plml.thermal.rules import common_cause_note
 
@@ -52,19 +52,26 @@ class Summary:
         return self.actions.total()
 
     @property
+    def needing_action(self) -> int:
+        """With those that were not judged, since somebody has to look at them again."""
+        return self.modules - self.actions["none"]
+
+    @property
     def verdicts(self) -> list[str]:
         """Those that the page offers, the worst first: every action, and not judged if a module was."""
         return [name for name in reversed(VERDICTS) if name != NOT_JUDGED or self.actions[name]]
 
     def add(self, module: ModuleResult, findings: list[str]) -> None:
+        self.findings.update(findings)
+        if module.assessment.excluded:
+            return
         values = module.values
         self.cells += module.grid.rows * module.grid.cols
         self.actions[verdict(module)] += 1
         self.modalities[module.modality] += 1
-        self.findings.update(findings)
         if values.get("site") and len(self.sites) <= MAX_SITES:
             self.sites[str(values["site"])] = None
-        if module.cells:
+        if module.cells and module.grid.rows:
             self._add_cells(module)
         if module.thermal:
             self.thermal_modules += 1
@@ -88,9 +95,13 @@ class Summary:
                 if whole and flags.size > 1:
                     layout.found[name] = layout.found.get(name, 0) + (flags == 1)
 
-    def layouts(self) -> list[tuple[tuple[int, int], Layout]]:
+    def layouts(self, least_modules: int) -> list[tuple[tuple[int, int], Layout]]:
         """The commonest grids that have findings."""
-        found = [(shape, layout) for shape, layout in self._layouts.items() if layout.found]
+        found = [
+            (shape, layout)
+            for shape, layout in self._layouts.items()
+            if layout.found and layout.modules >= least_modules
+        ]
         return sorted(found, key=lambda item: -item[1].modules)[:MAX_LAYOUTS]
 
     def title(self) -> str:
@@ -105,6 +116,8 @@ class Summary:
 
 def findings_of(module: ModuleResult) -> list[str]:
     """The classes and thermal patterns that a module shows, and whether it asks for a second look."""
+    if module.assessment.excluded:
+        return [EXCLUDED]
     values = module.values
     names = [name for name, flags in class_flags(module).items() if (flags == 1).any()]
     names += [str(values.get(column) or "none") for column in ("thermal_class", "thermal_pattern")]
@@ -112,6 +125,7 @@ def findings_of(module: ModuleResult) -> list[str]:
         names.append("dark_substring")
     if "review" in module.cells and (module.cells["review"] == 1).any():
         names.append("review")
+    names += [name for name in ("corrected", "checked") if values.get(name) == 1]
     if module.warnings:
         names.append("warnings")
     return [name for name in dict.fromkeys(names) if name not in ("none", SOUND_CLASS)]

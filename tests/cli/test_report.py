@@ -55,3 +55,35 @@ def test_an_import_names_a_foreign_picture_and_takes_the_others(run, tmp_path):
     assert result.exit_code == 1
     assert "Not imported: cat.jpg" in result.output
     assert len(read_rows(tmp_path / "labels/labels.csv")) == 48
+
+
+def test_corrections_are_kept_with_the_run_and_a_row_that_fits_nothing_is_named(run, tmp_path):
+    rows = "image,module,row,col,class,value\nb_cracked.png,1,7,7,crack,0\nb_cracked.png,1,1,2,crack,0\n"
+    (tmp_path / "c.csv").write_text(rows)
+    output = plml("report", run, "--corrections", tmp_path / "c.csv").output
+    assert "c.csv, line 2: b_cracked.png, module 1 has 3 × 4 cells" in output
+    (tmp_path / "c.csv").unlink()
+    plml("report", run, "--threshold", "crack=0.8")
+    assert cracks(run) == 1
+
+
+def test_a_tools_export_corrects_the_report_directly(run, tmp_path):
+    plml("labels", "export", run, "--format", "label-studio", "--out", tmp_path / "out")
+    tasks = json.loads((tmp_path / "out/tasks.json").read_bytes())
+    tasks[1]["annotations"] = [{"result": []}]
+    (tmp_path / "done.json").write_text(json.dumps(tasks))
+    plml("report", run, "--corrections", tmp_path / "done.json")
+    assert [row["checked"] for row in read_rows(run / "modules.csv")] == ["", "1", "", ""]
+    assert cracks(run) == 1
+
+
+def test_an_owners_copy_never_replaces_the_working_report(run):
+    with pytest.raises(PlmlError, match="--out"):
+        plml("report", run, "--owner")
+
+
+@pytest.mark.parametrize(("flag", "prefix"), [("--logo", ""), ("--remarks", "@")])
+def test_a_logo_or_remarks_that_cannot_be_read_are_named(run, tmp_path, flag, prefix):
+    (tmp_path / "odd.bin").write_bytes(b"\0\1\2" + b"x" * 20)
+    with pytest.raises(PlmlError, match=r"odd\.bin: "):
+        plml("report", run, "--out", tmp_path / "owner", flag, f"{prefix}{tmp_path / 'odd.bin'}")

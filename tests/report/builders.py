@@ -2,6 +2,7 @@
 
 import csv
 from contextlib import contextmanager
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ from plml.records import Chart, Grid, ImageMeasurement, Series
 from plml.report.page import write_report
 from plml.settings import Settings
 from plml.survey.corrections import add_corrections
+from plml.survey.frames import BUDGET_BYTES, encode_frames
 from plml.survey.packing import pack
 from plml.survey.run import plan_survey
 from plml.survey.site import join_site, read_site_table
@@ -78,6 +80,10 @@ def mixed_images():
     ]
 
 
+def frames_of(result):
+    return encode_frames(result.frame, 0, dict.fromkeys(BUDGET_BYTES, 0)) if result.frame else ()
+
+
 @contextmanager
 def finished_run(folder, results, survey=None):
     """An open store in folder/run, with each result's photograph in folder/photos."""
@@ -89,7 +95,7 @@ def finished_run(folder, results, survey=None):
         path.write_bytes(cv2.imencode(".png", photograph(max(seed, 0)))[1])
     with Store.open(folder / "run", create=True) as store:
         plan_survey(store, [folder / "photos"], Settings())
-        store.add(map(pack, results))
+        store.add(replace(pack(result), frames=frames_of(result)) for result in results)
         store.update_run(thresholds=THRESHOLDS, finished_at="2025-06-01T12:00:00+00:00")
         if survey:
             (folder / "survey.csv").write_text(survey, encoding="utf-8")

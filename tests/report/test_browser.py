@@ -4,27 +4,15 @@ import shutil
 
 import pytest
 
-from plml.report import parts
+from plml.report import cards, parts
 from tests.report.builders import el_module, image, mixed_images, report_of, thermal_module
+from tests.report.chromium import MARKUP, expect
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-expect.set_options(timeout=60_000)  # ms; a busy machine is no failure
-
-OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-MARKUP = "<!--<script>document.title='ran'</script><img src=x onerror=document.title='ran'>"
 SURVEY = f"""image,site,string,position,serial
 a_sound.png,{MARKUP},S1,1,SN-77
 b_cracked.png,{MARKUP},S1,2,{MARKUP}
 c_broken.png,,S10,1,
 """
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("no Chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program, args=OFFLINE)
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +47,7 @@ def test_filter_sort_and_search(tab):
     expect_cards(tab, "b_cracked", "c_broken")
     tab.click(".totals .replace")
     expect_cards(tab, "c_broken")
-    tab.select_option("[name=action]", "")
+    tab.select_option("#toolbar [name=action]", "")
     tab.fill("[name=search]", "sn-77")
     expect_cards(tab, "a_sound")
     tab.click("#plant th a >> text=S10")
@@ -73,7 +61,8 @@ def test_the_keyboard_opens_a_module_its_class_map_and_a_cell(tab):
     expect(tab.locator("dialog .map")).to_be_visible()
     for key in ("Tab", "ArrowDown", "ArrowRight", "ArrowRight"):
         tab.keyboard.press(key)
-    expect(tab.locator("#cell")).to_contain_text("Row 2, column 3Crack99%, found")
+    expect(tab.locator("#cell h3")).to_have_text("Row 2, column 3")
+    expect(tab.locator("#scores")).to_contain_text("Crack99%, found")
     tab.locator("#close").press("ArrowRight")
     expect(tab.locator("#title")).to_have_text("d_pid.png, module 1")
     tab.keyboard.press("Escape")
@@ -109,7 +98,7 @@ def test_print_has_the_findings_without_the_controls(tab):
 def test_a_large_report_loads_details_from_its_folder_and_survives_without(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "SINGLE_FILE_BYTES", 100_000)
     monkeypatch.setattr(parts, "LARGE_RUN_BYTES", 50_000)
-    monkeypatch.setattr(parts, "PART_BYTES", 20_000)
+    monkeypatch.setattr(cards, "PART_BYTES", 20_000)
     path = report_of(tmp_path, [image(f"{number:02}.png", el_module()) for number in range(50)])
     tab.goto(path.as_uri())
     tab.click("#later")
