@@ -157,11 +157,9 @@ def _scripts(modules: bool, frames: bool, editable: bool) -> list[str]:
 def _stored(store: Store) -> Iterator[str]:
     """The corrections that apply, module by module, as ledger.js reads them."""
     for name in store.corrected_names():
-        if image := store.measurement(name):
-            for number, own in place(image, store.corrections(name)).applied.items():
-                values = {f"{each.row or ''},{each.col or ''},{each.name}": each.value for each in own}
-                seen = anchor_of(image.origin, image.modules[number - 1].grid)
-                yield script_json({"image": name, "module": number, "seen": seen, "values": values})
+        for number, own in place(store.measurement(name), store.corrections(name)).applied.items():
+            values = {f"{each.row or ''},{each.col or ''},{each.name}": each.value for each in own}
+            yield script_json({"image": name, "module": number, "seen": own[0].seen, "values": values})
 
 
 def _rows(listing: Listing) -> Iterator[str]:

@@ -24,7 +24,10 @@ NO_RESULT = "this run has no result for the image"
 
 
 class Placed(NamedTuple):
-    """An image's corrections by the present number of their module, and the others with their cause."""
+    """An image's corrections by the present number of their module, and the others with their cause.
+
+    Those that apply are anchored to the module as it is now.
+    """
 
     applied: dict[int, list[Correction]]
     set_aside: list[tuple[Correction, str]]
@@ -39,21 +42,24 @@ def place(image: ImageMeasurement | ImageResult | None, corrections: Iterable[Co
     """Find the module of each correction, by its anchor."""
     placed = Placed(defaultdict(list), [])
     found: dict[str, int | str] = {}
+    anchors: dict[int, str] = {}
     for each in corrections:
         if each.seen not in found:
             found[each.seen] = NO_RESULT if image is None else find_module(image, each.seen)
         if isinstance(outcome := found[each.seen], str):
             placed.set_aside.append((each, outcome))
-        else:
-            placed.applied[outcome].append(each._replace(module=outcome))
+        elif image:
+            if outcome not in anchors:
+                anchors[outcome] = anchor_of(image.origin, image.modules[outcome - 1].grid)
+            placed.applied[outcome].append(each._replace(module=outcome, seen=anchors[outcome]))
     return placed
 
 
 def find_module(image: ImageMeasurement | ImageResult, anchor: str) -> int | str:
     """The number of the module that an anchor means, or why there is none."""
     parts = ANCHOR.fullmatch(anchor)
-    # An origin is a checksum of the pixels and a stamp of the file. Either will do: a copy of the file keeps
-    # the first, and other options for reading it keep the second.
+    # An origin is a stamp of the file and a checksum of its pixels. Either will do: other options for
+    # reading the file keep the first, and a copy of it keeps the second.
     if not parts or not set(filter(None, parts[1].split("-"))) & set(image.origin.split("-")):
         return IMAGE_CHANGED
     rows, cols = int(parts[2]), int(parts[3])

@@ -55,6 +55,12 @@ def add_corrections(store: Store, lines: Lines, refused: Refused | None = None) 
     return added
 
 
+def renew_anchors(store: Store) -> None:
+    """After an inspection, so that a file that was read in a new way can be copied next, or the reverse."""
+    renewed = {name: _merged(store, name, [], Added()) for name in store.corrected_names()}
+    store.set_corrections(renewed)
+
+
 def stored_corrections(store: Store) -> Iterator[tuple[Correction, str]]:
     """Each with APPLIED, or with why it is set aside."""
     for name in store.corrected_names():
@@ -87,9 +93,7 @@ def _merged(store: Store, name: str, lines: Lines, added: Added) -> list[Correct
     image = store.result(name) if store.measurement(name) else None
     placed = place(image, store.corrections(name))
     modules: dict[int, dict] = defaultdict(dict)
-    for number, own in placed.applied.items():  # anchored anew, so that small shifts do not add up
-        seen = anchor_of(image.origin, image.modules[number - 1].grid) if image else ""
-        modules[number] = {each.place: each._replace(seen=seen) for each in own}
+    modules.update({number: {each.place: each for each in own} for number, own in placed.applied.items()})
     aside = {(each.seen, each.place): each for each, _ in placed.set_aside}
     for line, each in lines:
         found = each.module if not each.seen else find_module(image, each.seen) if image else "no result"
@@ -108,7 +112,7 @@ def _merged(store: Store, name: str, lines: Lines, added: Added) -> list[Correct
                 modules[number][each.place] = each._replace(module=number, seen=seen)
             added.used += 1
             added.modules[name].add(number)
-    return [each for own in (*modules.values(), aside) for each in own.values() if each.value]
+    return [each for own in (aside, *modules.values()) for each in own.values() if each.value]
 
 
 def _misfit(each: Correction, image: ImageResult | None, earlier: dict, thermal: Sequence[str]) -> str | None:

@@ -16,6 +16,7 @@ from plml.schema import ACTIONS
 
 OVERVIEW, FULL_SIZE = "overview", "full_size"
 BUDGET_BYTES = {OVERVIEW: 100_000_000, FULL_SIZE: 200_000_000}
+LEAST_BYTES = 20_000  # that a frame counts for, which bounds their number too
 LONG_SIDE_PX = {OVERVIEW: 1024, FULL_SIZE: 10_000}  # browsers give up on pictures much larger than that
 MIN_SIDE_PX = 100  # a smaller image is a crop, which its module's own picture shows whole
 JPEG_QUALITY = 80
@@ -60,7 +61,9 @@ def _grey(picture: Picture) -> Array:
     """Eight bits, stretched over all but the extremes. Luminescence keeps its zero."""
     pixels = picture.pixels
     step = max(max(pixels.shape) // 400, 1)
-    low, high = np.percentile(np.nan_to_num(pixels[::step, ::step].astype(np.float32)), (0.5, 99.9)).tolist()
+    sample = pixels[::step, ::step].astype(np.float32)
+    known = sample[np.isfinite(sample)]
+    low, high = np.percentile(known, (0.5, 99.9)).tolist() if known.size else (0, 1)
     low = low if picture.thermal else min(low, 0)
     if pixels.dtype not in (np.uint8, np.uint16):
         pixels = pixels.astype(np.float32)
@@ -106,21 +109,22 @@ class Frames:
         """Part of the caller's transaction."""
         for frame in frames:
             self._database.execute("INSERT INTO frames VALUES (?, ?, ?, ?, ?, ?, ?)", (result_id, *frame))
-            self._bytes[frame.layer] = self._bytes.get(frame.layer, BUDGET_BYTES[frame.layer]) + len(
-                frame.data
-            )
-            if self._bytes[frame.layer] > BUDGET_BYTES[frame.layer]:
+            budget = BUDGET_BYTES[frame.layer]
+            used = self._bytes.get(frame.layer, budget)  # the first frame of a run has them counted
+            self._bytes[frame.layer] = used + max(len(frame.data), LEAST_BYTES)
+            if self._bytes[frame.layer] > budget:
                 self._make_room(frame.layer)
 
     def _make_room(self, layer: str) -> None:
         """Drop the frames of earlier runs, then the least urgent ones, the latest first."""
         execute = self._database.execute
-        total = "SELECT total(length(data)) FROM frames WHERE layer = ?"
+        cost = f"max(length(data), {LEAST_BYTES})"
+        total = f"SELECT total({cost}) FROM frames WHERE layer = ?"
         if self._may_hold_others and execute(total, (layer,)).fetchone()[0] > BUDGET_BYTES[layer]:
             execute(f"DELETE FROM frames WHERE id NOT IN ({self._current})")
             self._may_hold_others = False
         self._bytes[layer] = 0
-        query = "SELECT id, urgency, length(data) FROM frames WHERE layer = ? ORDER BY urgency DESC, id"
+        query = f"SELECT id, urgency, {cost} FROM frames WHERE layer = ? ORDER BY urgency DESC, id"
         for result_id, urgency, size in execute(query, (layer,)).fetchall():
             if self._bytes[layer] + size <= BUDGET_BYTES[layer]:
                 self._bytes[layer] += size

@@ -14,6 +14,7 @@ from plml.errors import PlmlError
 from plml.io.corners import EVERY_IMAGE
 from plml.pipeline import may_be_stack, measure_source
 from plml.settings import Settings, given_corners
+from plml.survey.corrections import renew_anchors
 from plml.survey.discover import digest, discover
 from plml.survey.limits import TIMEOUT_S
 from plml.survey.packing import Outcome
@@ -101,6 +102,7 @@ def inspect_pending(
                 on_progress(len(outcomes))
     if model_hash(settings) != store.run_info()["model_hash"]:
         raise PlmlError("the model was replaced during the run; repeat the command to use only the new one")
+    renew_anchors(store)
     store.update_run(finished_at=_now(), inspected=files, seconds=round(time.monotonic() - start, 3))
 
 

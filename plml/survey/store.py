@@ -145,7 +145,7 @@ class Store:
         return Criteria(self._run["thresholds"], Rules.from_mapping(self._run["rules"], self.folder))
 
     def corrected_names(self) -> list[str]:
-        """The images that have corrections, whether or not they are in this run."""
+        """The images that have or had corrections, whether or not they are in this run."""
         return [name for (name,) in self._database.execute("SELECT name FROM corrections ORDER BY name")]
 
     def corrections(self, name: str) -> list[Correction]:
@@ -194,9 +194,8 @@ class Store:
             execute("INSERT INTO temp.corrections SELECT * FROM main.corrections")
         with self._database:
             for name, corrections in by_image.items():
-                execute("DELETE FROM corrections WHERE name = ?", (name,))
-                if rows := [each[1:] for each in corrections]:
-                    execute("INSERT INTO corrections VALUES (?, ?)", (name, json.dumps(rows)))
+                rows = [each[1:] for each in corrections]
+                execute("REPLACE INTO corrections VALUES (?, ?)", (name, json.dumps(rows)))
             if self._write and by_image:  # an older plml would report as if nobody had corrected anything
                 execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -264,7 +263,7 @@ def _unpack(
 ) -> tuple[ImageMeasurement, list[SiteEntry]]:
     try:
         image = packing.unpack(name, record)
-        return replace(image, origin=f"{image.origin}-{stamp[:8]}"), json.loads(site or "[]")
+        return replace(image, origin=f"{stamp[:8]}-{image.origin}"), json.loads(site or "[]")
     except (zlib.error, ValueError, TypeError, KeyError) as error:
         raise sqlite3.DatabaseError(f"the record of {name} cannot be unpacked") from error
 

@@ -82,7 +82,7 @@ def write_tables(store: Store, folder: Path) -> Counts:
             (row for r in store.results() for row in module_rows(r, modules)),
         )
         _write(staging / "errors.csv", types_of(ERROR_COLUMNS.values()), store.errors())
-        if store.corrected_names() or (folder / STORED_FILE).exists():
+        if store.corrected_names():  # else an earlier file stays, as the backup of a store that was deleted
             write_stored(store, staging / STORED_FILE)
         (staging / RUN_FILE).write_text(json.dumps(store.run_info(), indent=2) + "\n", encoding="utf-8")
         for file in sorted(staging.iterdir()):

@@ -129,7 +129,7 @@ def test_a_correction_can_be_taken_back_after_it_was_saved_or_stored(tab, store)
     add_corrections(store, *read_corrections(first))
     tab.click("#undo")
     rebuild(tab, store)
-    assert store.corrected_names() == []
+    assert store.corrections("b_cracked.png") == []
 
     correct(store, "d_pid.png,1,,,exclude,1")
     write_report(store, store.folder)

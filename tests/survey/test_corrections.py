@@ -17,7 +17,7 @@ from plml.settings import Settings
 from plml.survey.anchors import anchor_of
 from plml.survey.corrections import STORED_FILE, add_corrections, set_aside_notes
 from plml.survey.packing import pack
-from plml.survey.run import plan_survey
+from plml.survey.run import inspect_pending, plan_survey
 from plml.survey.store import Store
 from plml.survey.tables import write_tables
 from tests.report.builders import (
@@ -60,6 +60,7 @@ def inspect_again(store, result):
         file.write(b"\0")
     plan_survey(store, [folder], Settings())
     store.add([pack(result)])
+    inspect_pending(store, Settings())
     store.update_run(thresholds=THRESHOLDS)
 
 
@@ -110,7 +111,7 @@ def test_tables_add_up_and_an_empty_value_withdraws(store):
     correct(store, "a.png,1,,,note,clamp", "a.png,1,,,exclude,0")
     assert (values(store)["n_crack"], values(store)["note"]) == (0, "clamp")
     correct(store, "a.png,1,1,2,crack,", "a.png,1,,,note,")
-    assert (values(store)["n_crack"], store.corrected_names()) == (1, [])
+    assert (values(store)["n_crack"], store.corrections("a.png")) == (1, [])
 
 
 def test_they_outlast_new_thresholds_a_copied_file_and_a_model_that_numbers_otherwise(store):
@@ -137,6 +138,21 @@ def test_they_are_set_aside_while_the_image_or_its_grid_is_another(store, change
     correct(store, "a.png,1,,,note,second visit")
     inspect_again(store, photo(cracked()))
     assert (values(store)["n_crack"], values(store)["note"]) == (0, None)
+
+
+def test_a_result_without_a_checksum_gains_one_from_the_next_inspection(tmp_path):
+    with finished_run(tmp_path, [photo(cracked(), checksum="")]) as store:
+        correct(store, FALSE_ALARM)
+        store.add([pack(photo(cracked()))])
+        inspect_pending(store, Settings())
+        inspect_again(store, photo(cracked()))
+        assert values(store)["n_crack"] == 0
+
+
+def test_the_stored_table_outlives_a_store_that_had_to_be_deleted(store):
+    (store.folder / STORED_FILE).write_text("image,module,row,col,class,value\n" + FALSE_ALARM)
+    write_tables(store, store.folder)
+    assert len(read_rows(store.folder / STORED_FILE)) == 1
 
 
 def test_a_row_saved_from_an_older_page_does_not_reach_a_new_image(store):

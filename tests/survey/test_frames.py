@@ -44,7 +44,7 @@ def add(store, name, urgency):
 
 
 def test_the_most_urgent_frames_stay_within_the_budget_and_earlier_runs_make_room(tmp_path, monkeypatch):
-    monkeypatch.setitem(frames.BUDGET_BYTES, OVERVIEW, 250)
+    monkeypatch.setitem(frames.BUDGET_BYTES, OVERVIEW, 2.5 * frames.LEAST_BYTES)
     with finished_run(tmp_path, [image(f"{name}.png", el_module()) for name in "abcd"]) as store:
         for name, urgency in zip("abcd", (2, 0, 6, 2), strict=True):
             add(store, f"{name}.png", urgency)
