@@ -33,7 +33,7 @@ STAGING_FOLDER = ".report"
 
 MAX_LISTED = 100_000  # the worst modules; a browser needs about a second for this many rows
 MAX_ERRORS = 200
-MAX_PRINTED_CARDS = 300  # of an owner's copy: 50 pages, and 50 MB
+MAX_PRINTED_CARDS = 300  # of an owner's copy: 75 pages, and 50 MB
 MAX_PRINTED_ROWS = 5000  # of its table of further modules
 _ROW_FIELDS = Entry._fields[: Entry._fields.index("p_pid")]  # what the page filters and sorts by
 
