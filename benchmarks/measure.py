@@ -1,4 +1,4 @@
-"""What the speed and scale benchmarks share: made-up inputs, and one measured run of `plml inspect`."""
+"""What the speed and scale benchmarks share: made-up inputs, and one measured run of `plml`."""
 
 import os
 import subprocess
@@ -43,9 +43,14 @@ def write_crops(folder: Path, count: int) -> None:
 
 
 def run_inspect(folder: Path, out: Path, flags: Sequence[str] = ()) -> tuple[float, float]:
+    """`run_plml` for an inspection."""
+    return run_plml(["inspect", str(folder), "--out", str(out), *flags])
+
+
+def run_plml(arguments: Sequence[str]) -> tuple[float, float]:
     """Seconds from start to exit, and the peak of the resident megabytes of all its processes together."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "plml", "inspect", str(folder), "--out", str(out), *flags]
+    command = [sys.executable, "-m", "plml", *arguments]
     run = psutil.Popen(command, stdout=subprocess.DEVNULL)
     peak = 0
     while run.poll() is None:
@@ -53,7 +58,7 @@ def run_inspect(folder: Path, out: Path, flags: Sequence[str] = ()) -> tuple[flo
             peak = max(peak, sum(process.memory_info().rss for process in (run, *run.children())))
             run.wait(SAMPLE_S)
     if run.returncode:
-        sys.exit(f"plml inspect ended with status {run.returncode}, so its time means nothing")
+        sys.exit(f"plml {arguments[0]} ended with status {run.returncode}, so its time means nothing")
     return time.perf_counter() - start, peak / 1e6
 
 

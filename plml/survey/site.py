@@ -76,6 +76,11 @@ def read_site_table(path: Path) -> list[SiteRow]:
     return list(rows.values())
 
 
+def serial_key(serial: Value) -> str | None:
+    """A serial number without what differs from one typing to the next: case and spaces."""
+    return "".join(unicodedata.normalize("NFC", str(serial or "")).split()).casefold() or None
+
+
 def _numbers(table: Table, column: str) -> list:
     low, high = _RANGES[column]
     numbers = table.numbers(column).tolist()

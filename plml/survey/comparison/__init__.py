@@ -1,0 +1,1 @@
+"""Two surveys against each other: which module is which, and what has changed."""
