@@ -4,6 +4,7 @@ The names exported here are the public API; see docs/api.md. Everything else is 
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from plml.settings import DaylightOptions, Settings, ThermalOptions
 
 __version__ = "0.1.0"
+
+# ONNX Runtime reads this as it is imported. Every process of plml comes by here first.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 # Imported on first use, so that the command line starts at once and torch is needed only to train.
 _PUBLIC = {
