@@ -27,5 +27,5 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise PlmlError(
-            f"{purpose} needs {module} ({error}); in the plml checkout, run: pip install '.[{extra}]'"
+            f'{purpose} needs {module} ({error}); in the plml checkout, run: pip install ".[{extra}]"'
         ) from error

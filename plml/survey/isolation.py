@@ -29,6 +29,7 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
 }
+_WINDOWS_FAULTS = 0xC0000000  # from here on an exit status is a fault's code, known by its hexadecimal form
 
 
 class _LostError(Exception):
@@ -140,6 +141,8 @@ def stop_workers(job_id: str) -> None:
 
 
 def _describe_exit(status: int) -> str:
+    if status >= _WINDOWS_FAULTS:
+        return f"crashed (Windows status 0x{status:X})"
     if status >= 0:
         return f"crashed (exit status {status})"
     if -status == signal.SIGKILL:

@@ -40,6 +40,7 @@ class Outcome:
     error: str | None = None
     retry: bool = False  # the error may not be the file's fault, so the next run tries again
     frames: tuple[Frame, ...] = ()
+    notices: tuple[str, ...] = ()  # what the worker logged meanwhile; for the terminal, not the store
 
 
 def reason_for(error: PlmlError, source: Source) -> str:

@@ -19,13 +19,17 @@ from plml.survey.store import Input
 from plml.survey.worker import Job
 
 CONNECT_TIMEOUT_S = 10
+ANSWER_TIMEOUT_S = 120  # of a scheduler that is busy
 FIRST_WORKER_TIMEOUT_S = 60
-RECOUNT_S = 5  # how soon workers that join a cluster get files
+NO_WORKER_TIMEOUT_S = 300  # long enough for a batch queue or a cloud to replace a machine
+RECOUNT_S = 2  # how soon workers that join a cluster get files
+
+_log = logging.getLogger(__name__)
 
 
 class Pool(Protocol):
     def size(self) -> int:
-        """How many batches can run at once."""
+        """How many batches can run at once. Raises once there is no hope of running any."""
 
     def submit(self, batch: Sequence[Input]) -> Future[list[Outcome]]: ...
 
@@ -77,7 +81,8 @@ class DaskPool:
         self._address = address
         self._job = replace(job, settings=replace(job.settings, threads=1))
         self._fingerprint = fingerprint(job.settings)
-        self._counted = (-math.inf, 1)  # when, and how many threads
+        self._counted_at, self._threads = -math.inf, 0
+        self._give_up_at: float | None = None  # set while the cluster has no worker
         try:
             self._client = self._dask.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
@@ -85,19 +90,17 @@ class DaskPool:
                 f"no Dask scheduler answers ({error}); start one, or check the address", address
             ) from None
         try:
-            self._client.wait_for_workers(1, timeout=FIRST_WORKER_TIMEOUT_S)
-        except TimeoutError:
+            while not self._count_threads(FIRST_WORKER_TIMEOUT_S):
+                time.sleep(RECOUNT_S)
+        except BaseException:
             self._client.close()
-            raise PlmlError(f"the cluster has no workers; start some with: dask worker {address}") from None
+            raise
         self._executor = self._client.get_executor(pure=False)
 
     def size(self) -> int:
-        if time.monotonic() > self._counted[0] + RECOUNT_S:
-            try:
-                self._counted = (time.monotonic(), max(sum(self._client.nthreads().values()), 1))
-            except Exception as error:
-                raise self._failed(error) from error
-        return self._counted[1]
+        if time.monotonic() > self._counted_at + RECOUNT_S:
+            self._counted_at, self._threads = time.monotonic(), self._count_threads(NO_WORKER_TIMEOUT_S)
+        return max(self._threads, 1)
 
     def submit(self, batch: Sequence[Input]) -> Future[list[Outcome]]:
         try:
@@ -123,6 +126,25 @@ class DaskPool:
                 stop_workers, self._job.id, on_error="ignore", callback_timeout=CONNECT_TIMEOUT_S
             )
         self._client.close()
+
+    def _count_threads(self, patience_s: float) -> int:
+        """Says when the cluster is left without a worker, and raises when it has had none for too long."""
+        try:
+            threads = sum(self._client.nthreads(callback_timeout=ANSWER_TIMEOUT_S).values())
+        except Exception as error:
+            raise self._failed(error) from error
+        way_out = f"start some with: dask worker {self._address}"
+        if threads:
+            if self._give_up_at is not None:
+                _log.warning("A worker has joined the cluster.")
+            self._give_up_at = None
+        elif self._give_up_at is None:
+            _log.warning(f"The cluster has no workers. plml waits {patience_s:g} s; {way_out}")
+            self._give_up_at = time.monotonic() + patience_s
+        elif time.monotonic() > self._give_up_at:
+            kept = "What was finished is kept, and the same command carries on"
+            raise PlmlError(f"the cluster has had no workers for {patience_s:g} s. {kept}; {way_out}")
+        return threads
 
     def _failed(self, error: Exception) -> PlmlError:
         """Dask's errors share no base class."""

@@ -1,5 +1,6 @@
 """Inspect many files into a store, carrying on from whatever an earlier run finished."""
 
+import logging
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,6 +30,9 @@ BATCH_FILES = 64
 BATCH_BYTES = 256 * 2**10
 BATCHES_PER_WORKER = 8  # at least, so that the workers of a short run end together
 IN_FLIGHT_PER_WORKER = 2  # one at work and one waiting: no worker idles, and memory stays flat
+WAKE_S = 0.25  # Windows acts on Ctrl-C only between waits
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -97,8 +101,12 @@ def inspect_pending(
         with closing(pool):
             most = min(BATCH_FILES, files // (pool.size() * BATCHES_PER_WORKER) + 1)
             sources = (replace(each, frame_floors=store.frames.floors) for each in store.pending())
+            said: set[str] = set()
             for outcomes in _run(pool, _batches(sources, most)):
                 store.add(outcomes)
+                for notice in sorted({notice for each in outcomes for notice in each.notices} - said):
+                    _log.warning(notice)
+                    said.add(notice)
                 on_progress(len(outcomes))
     if model_hash(settings) != store.run_info()["model_hash"]:
         raise PlmlError("the model was replaced during the run; repeat the command to use only the new one")
@@ -113,8 +121,8 @@ def _run(pool: Pool, batches: Iterator[list[Input]]) -> Iterator[list[Outcome]]:
         running |= {pool.submit(batch): batch for batch in islice(batches, room)}
         if not running:
             return
-        done, _ = wait(running, return_when=FIRST_COMPLETED)
-        yield [*chain.from_iterable(pool.outcomes(future, running.pop(future)) for future in done)]
+        if done := wait(running, WAKE_S, FIRST_COMPLETED).done:
+            yield [*chain.from_iterable(pool.outcomes(future, running.pop(future)) for future in done)]
 
 
 def _batches(sources: Iterable[Input], most: int) -> Iterator[list[Input]]:

@@ -1,6 +1,7 @@
 """The program that a worker process runs: sources in on one pipe, outcomes out on another."""
 
 import ctypes
+import logging
 import os
 import pickle
 import signal
@@ -9,6 +10,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from logging.handlers import QueueHandler
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
@@ -88,9 +90,9 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
     if sys.platform == "linux":  # the closed pipe ends a worker too, but not one that is stuck in a library
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a library prints must not reach the pipe
-    pipe = os.fdopen(os.dup(0), "rb")
+    pipe, replies = _take_pipes()
+    logged: SimpleQueue[logging.LogRecord] = SimpleQueue()
+    logging.getLogger("plml").addHandler(QueueHandler(logged))
     job = pickle.load(pipe)
     batches = listen(pipe, on_end=lambda: os._exit(0))
     cv2.setNumThreads(job.settings.threads)
@@ -98,4 +100,17 @@ def serve() -> None:
     with suppress(Empty):
         while batch := batches.get(timeout=IDLE_EXIT_S):
             for source in batch:
-                send(replies, attempt(job, source))
+                outcome = attempt(job, source)
+                notices = tuple(logged.get().getMessage() for _ in range(logged.qsize()))
+                send(replies, replace(outcome, notices=notices))
+
+
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """The pipes from and to the parent, moved off the standard streams, where libraries would find them."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    # On Windows a DLL that looks at stdin as it loads, as SciPy's do, hangs while a thread reads from it.
+    null = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(null, 0)
+    os.close(null)
+    return requests, replies

@@ -1,5 +1,6 @@
 """Made-up results, and a stand-in for the pipeline that does what a file's text tells it."""
 
+import logging
 import os
 import signal
 import time
@@ -47,6 +48,10 @@ def obey(source, settings):
         raise KeyError("oops")
     if word == "chatter":
         os.write(1, b"libpng warning\n")
+    if word == "notice":
+        logging.getLogger("plml.classify").warning("100% on the CPU")
+    if word == "stdin":
+        raise PlmlError(f"null device: {os.path.samestat(os.fstat(0), Path(os.devnull).stat())}")
     if word == "crash":
         os.abort()
     if word == "die-once" and not Path(flag).exists():

@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 
 from plml.errors import PlmlError
@@ -58,6 +59,34 @@ def test_cluster_that_loses_a_worker_gives_the_same_tables(tmp_path, cluster):
         run.result(120)
     survey(folder, tmp_path / "local")
     assert tables(tmp_path / "cluster") == tables(tmp_path / "local")
+
+
+def test_cluster_that_loses_every_worker_is_given_up_with_the_results_kept(
+    tmp_path, cluster, monkeypatch, caplog
+):
+    for name in ("RECOUNT_S", "NO_WORKER_TIMEOUT_S"):
+        monkeypatch.setattr(pools, name, 0.2)
+    out, flag = tmp_path / "out", tmp_path / "go"
+    folder = write_files(tmp_path / "in", {f"{number}.jpg": str(number) for number in range(3)})
+    write_files(folder, {"last.jpg": f"wait {flag}"})
+    finished = []
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(survey, folder, out, scheduler=cluster, on_progress=finished.append)
+        try:
+            wait_for(lambda: finished)
+            for process in psutil.Process().children():
+                if "distributed.cli.dask_worker" in process.cmdline():
+                    process.kill()
+            with pytest.raises(PlmlError, match=r"no workers for 0\.2 s.* kept"):
+                run.result(120)
+        finally:
+            flag.touch()
+    assert caplog.messages[-1].startswith("The cluster has no workers. plml waits 0.2 s")
+    assert survey(folder, out).pending == 4 - sum(finished)
+
+    monkeypatch.setattr(pools, "FIRST_WORKER_TIMEOUT_S", 0.1)
+    with pytest.raises(PlmlError, match=rf"no workers for 0\.1 s.* dask worker {cluster}"):
+        survey(folder, tmp_path / "later", scheduler=cluster)
 
 
 def test_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

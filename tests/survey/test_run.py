@@ -1,9 +1,11 @@
+import _thread
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import psutil
@@ -13,6 +15,7 @@ from plml.errors import PlmlError
 from plml.model_choice import CELL_MODEL
 from plml.records import ImageMeasurement
 from plml.settings import Settings
+from plml.survey.isolation import _describe_exit
 from plml.survey.run import inspect_pending, plan_survey
 from plml.survey.store import Store
 from tests.survey.builders import fill, made_up_module, survey, tables, wait_for, waiting_pids, write_files
@@ -76,6 +79,41 @@ def test_stopped_run_leaves_no_worker_and_ends_like_an_unbroken_one(tmp_path, st
     assert 0 < survey(folder, out).pending < len(SOUND)
     survey(folder, tmp_path / "unbroken", workers=2)
     assert tables(out) == tables(tmp_path / "unbroken")
+
+
+def test_ctrl_c_needs_no_signal_to_break_a_wait(tmp_path):
+    """As on Windows, where it only leaves a mark for the main thread to find."""
+    flag = tmp_path / "go"
+    folder = write_files(tmp_path / "in", {"a.jpg": f"wait {flag}"})
+    workers = []
+
+    def press():
+        workers.append(waiting_pids(flag))
+        _thread.interrupt_main()
+
+    threading.Thread(target=press, daemon=True).start()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            survey(folder, tmp_path / "out", timeout_s=30)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert workers == [waiting_pids(flag)]  # it did not sit out the time limit, and a second worker
+    assert is_gone(workers[0][0])
+
+
+def test_libraries_find_no_pipe_on_a_worker_s_stdin(tmp_path):
+    survey(write_files(tmp_path / "in", {"a.jpg": "stdin"}), tmp_path / "out")
+    assert errors(tmp_path / "out") == {"a.jpg": "null device: True"}
+
+
+def test_what_workers_log_is_said_once(tmp_path, caplog):
+    survey(write_files(tmp_path / "in", {"a.jpg": "notice", "b.jpg": "notice"}), tmp_path / "out")
+    assert caplog.messages == ["100% on the CPU"]
+
+
+def test_a_fault_on_windows_is_named_by_its_code():
+    assert "0xC0000005" in _describe_exit(3221225477)
 
 
 @pytest.fixture
