@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
 from plml import __version__
 from plml.cli import main
@@ -49,3 +50,17 @@ def test_a_failure_is_one_plain_line(monkeypatch, capsys, error, says):
         main.main()
     assert stop.value.code == 2
     assert capsys.readouterr().err == says
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *([each.callback.__name__] for each in main.app.registered_commands),
+        ["labels", "export"],
+        ["labels", "import"],
+    ],
+    ids=" ".join,
+)
+def test_every_command_has_help_and_explains_a_wrong_flag(command):
+    assert "Usage:" in CliRunner().invoke(main.app, [*command, "--help"]).stdout
+    assert CliRunner().invoke(main.app, [*command, "--wrong"]).exit_code == 2

@@ -68,6 +68,16 @@ def wide(grey, bits=16):
     return grey.astype(np.uint16) << (bits - 8)
 
 
+def _packed_tiff(counts):
+    """Two pixels in three bytes. Only the newest imagecodecs can write that, though all read it."""
+    bits = counts[..., None] >> np.arange(11, -1, -1) & 1
+    file = io.BytesIO(as_tiff(np.packbits(bits.reshape(len(counts), -1), axis=1), metadata=None))
+    with tifffile.TiffFile(file) as tif:
+        tif.pages[0].tags["ImageWidth"].overwrite(counts.shape[1])
+        tif.pages[0].tags["BitsPerSample"].overwrite(12)
+    return file.getvalue()
+
+
 def _shuffled_palette(grey):
     image = Image.fromarray(grey ^ 0x55)
     image.putpalette(np.repeat(np.arange(256, dtype=np.uint8) ^ 0x55, 3).tobytes())
@@ -93,7 +103,7 @@ LOSSLESS = {
     "tiff deflate tiled": lambda grey: as_tiff(wide(grey), compression="zlib", tile=(32, 32)),
     "tiff big-endian": lambda grey: as_tiff(wide(grey), byteorder=">"),
     "bigtiff": lambda grey: as_tiff(grey, bigtiff=True),
-    "tiff packed 12-bit": lambda grey: as_tiff(wide(grey, 12), bitspersample=12),
+    "tiff packed 12-bit": lambda grey: _packed_tiff(wide(grey, 12)),
     "tiff white is zero": lambda grey: as_tiff(~wide(grey), photometric="miniswhite"),
     "tiff thumbnail first": lambda grey: as_tiff(grey, thumbnail=rgb(grey[::4, ::4])),
     "tiff planar rgb": lambda grey: as_tiff(np.stack([grey] * 3), photometric="rgb", planarconfig="separate"),
