@@ -1,12 +1,13 @@
 """From measurements to flags, findings and an action: for a fresh run, a resumed one and a report alike."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, is_dataclass, replace
 
 from plml.corrections import correct_luminescence, correct_thermal, with_review
 from plml.flags import count_flags
 from plml.luminescence import rules as luminescence
 from plml.luminescence.measure import LuminescenceMeasurement
+from plml.power_rating import LOSS_COLUMNS, Rating, rated
 from plml.records import Assessment, ImageMeasurement, ImageResult, Measurement, ModuleResult, Review, Value
 from plml.rules import Rules
 from plml.schema import CELL_COLUMNS, MODULE_COLUMNS, count_column, score_column
@@ -26,6 +27,7 @@ class Criteria:
     thresholds: Mapping[str, float]
     rules: Rules = field(default_factory=Rules)
     pid_strings: frozenset[StringKey] = frozenset()  # from `strings_with_pid`
+    rating: Rating = field(default_factory=Rating)
 
 
 def assess(
@@ -36,7 +38,7 @@ def assess(
 ) -> ImageResult:
     """Judge each module of an image, given its rows of the survey table and, by module, a person's word."""
     modules = (
-        _result(module, _assess_module(module, criteria, place, reviews.get(number)), place)
+        _rated(_result(module, _assess_module(module, criteria, place, reviews.get(number)), place), criteria)
         for number, (module, place) in enumerate(zip(image.modules, _places(image, site), strict=True), 1)
     )
     return ImageResult(image.name, image.shape, tuple(modules), image.values, image.charts, image.origin)
@@ -106,6 +108,17 @@ def _result(module: Measurement, assessment: Assessment, place: Mapping[str, Val
     warnings = (*module.warnings, *(each for each in assessment.warnings if each not in module.warnings))
     pictures = (module.view, module.view_range, module.maps, module.charts)
     return ModuleResult(module.grid, module.modality, cells, values, warnings, *pictures, assessment)
+
+
+def _rated(module: ModuleResult, criteria: Criteria) -> ModuleResult:
+    """With its power loss calibrated and in watts. What a person has excluded loses nothing."""
+    if module.assessment.excluded:
+        kept = {name: value for name, value in module.values.items() if name not in LOSS_COLUMNS}
+        return replace(module, values=kept)
+    columns, warnings = rated(module.values, criteria.rating, module.thermal)
+    if not columns:
+        return module
+    return replace(module, values={**module.values, **columns}, warnings=module.warnings + warnings)
 
 
 def _module_columns(record: object) -> dict[str, Value]:

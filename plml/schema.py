@@ -121,6 +121,8 @@ FIXED_CELL_COLUMNS = _table(
 CELL_COLUMNS = FIXED_CELL_COLUMNS | _table(
     *cell_class_columns(_FURTHER_CLASSES),
     Column("crack_length", float, "cell widths", "of all its cracks together"),
+    Column("dark_area", float, SHARE, "under a quarter as bright as the cell's sound part", "Dark share"),
+    Column("partly_dark_area", float, SHARE, "a quarter to half as bright", "Partly dark share"),
     Column("novelty", float, "", "over 1 is unlike the training data", "Novelty (over 1 is unusual)"),
     Column("crack_mode", str, "", "`A`, `B` or `C`, from two currents"),
     Column("voltage_drop_mv", float, "mV", "across its darkest area, from two currents"),
@@ -163,6 +165,17 @@ MODULE_COLUMNS = FIXED_MODULE_COLUMNS | _table(
     Column("dark_pixel_share", float, SHARE, "pixels under 44% of the maximum",
            "Pixels under 44% of the maximum"),
     Column("bimodality", float, "", "0 for a histogram with one peak, 1 for two equal ones"),
+    # Power
+    Column("power_loss", float, SHARE, "estimated from inactive area, or from heating by forward current",
+           "Estimated power loss"),
+    Column("power_loss_low", float, SHARE, "its low bound, for luminescence", "Power loss, low bound"),
+    Column("power_loss_high", float, SHARE, "its high bound", "Power loss, high bound"),
+    Column("power_loss_uncalibrated", float, SHARE, "the estimate before `--power-calibration`",
+           "Power loss before calibration"),
+    Column("nominal_power_w", float, "W", "from the survey table or `--nominal-power`"),
+    Column("power_loss_w", float, "W", "`power_loss` times the nominal power", decimals=2),
+    Column("power_loss_low_w", float, "W", "its low bound", "Power loss, low bound, W", decimals=2),
+    Column("power_loss_high_w", float, "W", "its high bound", "Power loss, high bound, W", decimals=2),
     # Daylight stacks
     Column("method", str, "", "of the daylight extraction"),
     Column("modulation", str, "", "`sweep`, `batches`, `alternating`, `square` or `sine`"),
@@ -186,9 +199,8 @@ MODULE_COLUMNS = FIXED_MODULE_COLUMNS | _table(
     Column("substring_delta_t_k", float, "K", "the step of the substring that differs most"),
     Column("module_delta_t_k", float, "K", "its step against the nearest sound modules"),
     Column("expected_delta_t_k", float, "K", "the step of an inactive part at `--irradiance`"),
-    Column("power_loss", float, SHARE, "estimated from heating by forward current", "Estimated power loss"),
-    Column("weakest_row", int, "", "of the cell that sets `power_loss`"),
-    Column("weakest_col", int, "", "of the cell that sets `power_loss`"),
+    Column("weakest_row", int, "", "of the cell that sets `power_loss` under forward current"),
+    Column("weakest_col", int, "", "of the cell that sets `power_loss` under forward current"),
     Column("heating_s", float, "s", "when the evaluated frame was taken"),
     # EXIF and the survey table
     Column("latitude", float, "degrees", "from EXIF or the survey table", decimals=7),  # 1 cm

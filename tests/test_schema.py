@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from plml import schema
+from plml.luminescence import power
 from plml.luminescence.measure import LuminescenceCells, LuminescenceMeasurement
 from plml.luminescence.pid_figures import PidFigures
 from plml.records import Measurement
@@ -35,6 +36,7 @@ def test_a_field_of_a_measurement_is_a_column_unless_only_the_rules_read_it():
 
     assert names(LuminescenceCells, ThermalCells) - set(schema.CELL_COLUMNS) == {"scores", "dark_area_mode"}
     own = names(LuminescenceMeasurement, ThermalMeasurement, PidFigures, KelvinSteps, PowerLoss)
+    own |= names(power.PowerLoss)
     assert own - names(Measurement) - set(schema.MODULE_COLUMNS) == {
         *("cells", "figures", "steps", "loss"),
         *("patchwork", "warm_substrings", "class_scores"),

@@ -1,13 +1,14 @@
 """`plml inspect`: images in, tables and a report out."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from plml.cli import daylight_options as daylight
-from plml.cli import options
+from plml.cli import options, power_options
 from plml.cli import thermal_options as thermal
 from plml.cli.status import INTERRUPTED, SOME_INPUTS_FAILED
 from plml.survey.limits import TIMEOUT_S
@@ -41,6 +42,8 @@ def inspect(
     threshold: options.Threshold = None,
     rules: options.RulesFile = None,
     survey: options.SurveyTable = None,
+    nominal_power: power_options.NominalPower = None,
+    power_calibration: power_options.PowerCalibration = None,
     corners: options.Corners = None,
     lens: options.Lens = None,
     dark: options.Dark = None,
@@ -88,8 +91,9 @@ def inspect(
         daylight=daylight.daylight_options(**_fields(DaylightOptions, flags)),
         thermal=ThermalOptions(**_fields(ThermalOptions, flags)),
     )
+    power = power_options.run_entries(nominal_power, power_calibration)
     try:
-        counts = run_inspection(paths, out, settings, survey, workers, scheduler, timeout, track)
+        counts = run_inspection(paths, out, settings, survey, workers, scheduler, timeout, track, power)
     except KeyboardInterrupt:
         typer.echo("Stopped. What was finished is kept, and the same command carries on.", err=True)
         raise typer.Exit(INTERRUPTED) from None
@@ -106,8 +110,9 @@ def run_inspection(
     scheduler: str | None = None,
     timeout_s: float = TIMEOUT_S,
     track: bool = False,
+    power: Mapping[str, Any] = {},
 ) -> "Counts":
-    """The whole run, as the terminal shows it."""
+    """The whole run, as the terminal shows it. `power` holds entries for run.json."""
     from plml.cli import summary
     from plml.report.page import write_report
     from plml.survey.run import inspect_pending, plan_survey
@@ -124,6 +129,7 @@ def run_inspection(
     site = read_site_table(survey) if survey else []
     with Store.open(out, create=True) as store:
         plan = plan_survey(store, paths, settings, skip=[survey] if survey else [])
+        store.update_run(**power)
         summary.show_plan(plan)
         with summary.progress_bar(plan) as advance:
             inspect_pending(store, settings, workers, scheduler, timeout_s, advance)

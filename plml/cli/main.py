@@ -8,6 +8,7 @@ import typer
 
 from plml import __version__
 from plml.cli import labels
+from plml.cli.calibrate import calibrate
 from plml.cli.compare import compare
 from plml.cli.demo import demo
 from plml.cli.evaluate import evaluate
@@ -29,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, inspect, report, compare, extract, tiles, train, evaluate, simulate):
+for command in (demo, inspect, report, compare, calibrate, extract, tiles, train, evaluate, simulate):
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 app.add_typer(labels.app, name="labels")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from plml.cli import options
+from plml.cli import options, power_options
 from plml.errors import PlmlError
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ def report(
     threshold: options.Threshold = None,
     rules: options.RulesFile = None,
     survey: options.SurveyTable = None,
+    nominal_power: power_options.NominalPower = None,
+    power_calibration: power_options.PowerCalibration = None,
     corrections: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A table saved from the report, or a labelling tool's export."),
@@ -65,6 +67,7 @@ def report(
     changes = options.parse_thresholds(threshold)
     new_rules = {"rules": asdict(options.read_rules(rules))} if rules else {}
     site = read_site_table(survey) if survey else None
+    power = power_options.run_entries(nominal_power, power_calibration)
     with Store.open(results, write=in_place) as store:
         thresholds = dict(store.run_info()["thresholds"])
         thresholds.setdefault(ANOMALY, DEFAULT_THRESHOLD)  # not every store has it
@@ -72,7 +75,7 @@ def report(
             known = ", ".join(thresholds)
             raise PlmlError(f"no class {min(unknown)!r} to set a threshold for; choose from {known}")
         corrected = _correct(store, corrections) if corrections else []  # on the findings that were seen
-        store.update_run(thresholds=thresholds | changes, **new_rules)
+        store.update_run(thresholds=thresholds | changes, **new_rules, **power)
         notes = [] if site is None else join_site(store, site)
         counts = write_tables(store, out)
         page = write_report(store, out, copy)

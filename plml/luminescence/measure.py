@@ -1,7 +1,7 @@
 """An EL, ΔPL or PCC picture to what is measured of each module and cell."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from plml.classify.pid import pid_probabilities
 from plml.geometry.warp import cells_in_view, cut_tiles, mosaic
 from plml.luminescence.cell_model import score_cells, tile_size
+from plml.luminescence.dark_area import cell_brightness
 from plml.luminescence.intensity import relative_intensity
 from plml.luminescence.pid_figures import PidFigures, pid_figures
+from plml.luminescence.power import PowerLoss, estimate_loss
 from plml.records import Array, Grid, Measurement, Picture
 from plml.settings import Settings
 
@@ -30,6 +32,8 @@ class LuminescenceCells:
     novelty: Array | None = None
     dark_area_mode: Array | None = None  # from two currents: "B", "C", or "" with no dark area
     voltage_drop_mv: Array | None = None
+    dark_area: Array | None = None
+    partly_dark_area: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +43,7 @@ class LuminescenceMeasurement(Measurement):
     cells: LuminescenceCells
     p_pid: float | None = None
     figures: PidFigures | None = None
+    loss: PowerLoss | None = None
 
 
 def measure_module(picture: Picture, grid: Grid, settings: Settings) -> LuminescenceMeasurement:
@@ -54,7 +59,7 @@ def measure_module(picture: Picture, grid: Grid, settings: Settings) -> Luminesc
         by_cell, p_pid = pid_probabilities(tiles, scores.get("isolated"))
         scores["pid"] = np.where(seen, by_cell, np.nan)
     figures, histogram = pid_figures(tiles[seen][None]) if seen.sum() > 1 else (None, None)
-    return LuminescenceMeasurement(
+    module = LuminescenceMeasurement(
         grid=grid,
         modality=picture.modality or "el",
         cells=LuminescenceCells(scores, intensity, scored.isolated_area, scored.crack_length, scored.novelty),
@@ -64,6 +69,23 @@ def measure_module(picture: Picture, grid: Grid, settings: Settings) -> Luminesc
         view=_view(tiles, grid),
         maps=scored.maps,
         charts=(histogram,) if histogram else (),
+    )
+    return _with_inactive_area(module, tiles, seen)
+
+
+def _with_inactive_area(
+    module: LuminescenceMeasurement, tiles: Array, seen: Array
+) -> LuminescenceMeasurement:
+    """The loss needs every cell, since any one of them may limit the current."""
+    brightness = cell_brightness(tiles, seen, module.grid.cell_size)
+    if brightness is None:
+        return module
+    dark, partly_dark = (np.where(seen, each, np.nan) for each in brightness.areas())
+    whole = seen.all() and not module.grid.partial
+    return replace(
+        module,
+        cells=replace(module.cells, dark_area=dark, partly_dark_area=partly_dark),
+        loss=estimate_loss(brightness, module.cells.rel_intensity) if whole else None,
     )
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from plml.errors import PlmlError
 from plml.geometry.warp import cells_in_view, cut_tiles, frame_corners, homography, mosaic, transform
 from plml.luminescence.crack_modes import MAX_DROP_V, DarkAreas, dark_areas
+from plml.luminescence.dark_area import cell_brightness
 from plml.luminescence.measure import LuminescenceMeasurement
+from plml.luminescence.power import estimate_loss
 from plml.records import Array, Picture, Source
 
 ALIGNMENT_SIDES = (160, 640)  # pixels along the longer side, coarse then fine
@@ -39,6 +41,7 @@ def compare_currents(
 ) -> list[LuminescenceMeasurement]:
     """Add each cell's dark area and voltage drop, and a `voltage_drop` map in which 255 is 150 mV.
 
+    The bounds of the power loss are narrowed too.
     Both pictures are corrected for the camera, and the modules were found in `high`.
     """
     high_pixels, low_pixels = _above_black(high), _above_black(low)
@@ -111,6 +114,11 @@ def _compare(
     drops = cv2.convertScaleAbs(mosaic(areas.drops_v * seen[..., None, None]), alpha=255 / MAX_DROP_V)
     swapped = _looks_swapped(areas, low_tiles.mean() > BRIGHTER * high_tiles.mean())
     warnings = module.warnings + (SWAPPED,) * swapped
+    if module.loss and seen.all() and not swapped:
+        at_high, at_low = (cell_brightness(each, seen, grid.cell_size) for each in (high_tiles, low_tiles))
+        if at_high and at_low:
+            narrowed = estimate_loss(at_high, cells.rel_intensity, at_low)
+            module = replace(module, loss=narrowed.within(module.loss))
     return replace(module, cells=cells, maps={**module.maps, "voltage_drop": drops}, warnings=warnings)
 
 

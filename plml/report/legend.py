@@ -33,7 +33,17 @@ LABELS = {
     "ir": "Thermography",
     "voltage_drop": "Voltage drop, dark 0 to bright 150 mV",
 }
-_UNITS = {"_k": "K", "_c": "°C", "_a": "A", "_mv": "mV", "_w_m2": "W/m²", "_hz": "Hz", "_db": "dB", "_s": "s"}
+_UNITS = {
+    "_k": "K",
+    "_c": "°C",
+    "_a": "A",
+    "_mv": "mV",
+    "_w_m2": "W/m²",
+    "_hz": "Hz",
+    "_db": "dB",
+    "_s": "s",
+    "_w": "W",
+}
 _SYMBOLS = {"snr": "SNR", "pid": "PID"}
 
 

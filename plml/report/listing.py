@@ -9,6 +9,7 @@ import numpy as np
 
 from plml.records import ModuleResult, Value
 from plml.report.legend import EXCLUDED, VERDICTS, verdict
+from plml.survey.site import serial_key
 
 
 class Entry(NamedTuple):
@@ -26,10 +27,14 @@ class Entry(NamedTuple):
     position: int | None
     serial: str | None
     note: str | None
+    power_loss: float | None
     p_pid: float | None
     latitude: float | None
     longitude: float | None
     taken_at: str | None
+    power_loss_low: float | None
+    power_loss_high: float | None
+    nominal_power_w: float | None
 
     @property
     def verdict(self) -> str:
@@ -45,7 +50,7 @@ class Listing:
     def __init__(self) -> None:
         self._database = sqlite3.connect("")  # a temporary file that SQLite removes
         self._database.execute(
-            "CREATE TABLE modules (action, severity, site, string, located, entry, detail)"
+            "CREATE TABLE modules (action, severity, site, string, located, entry, detail, loss, identity)"
         )
 
     def close(self) -> None:
@@ -64,7 +69,8 @@ class Listing:
         if excluded:  # last, and in neither a string nor the map
             keys = (-1, 0, None, None, False)
         self._database.execute(
-            "INSERT INTO modules VALUES (?, ?, ?, ?, ?, ?, ?)", (*keys, json.dumps(entry), json.dumps(detail))
+            "INSERT INTO modules VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*keys, json.dumps(entry), json.dumps(detail), entry.power_loss, _identity(entry)),
         )
 
     def finish(self) -> None:
@@ -88,10 +94,23 @@ class Listing:
         """Rank and entry of the modules that have coordinates, the worst first."""
         return (row[:2] for row in self._select("WHERE located ORDER BY ranks.rowid"))
 
+    def with_losses(self) -> Iterator[Entry]:
+        """The modules that have a power loss. Of several pictures of one, that with the largest."""
+        query = "SELECT entry, max(loss) FROM modules WHERE loss NOT NULL GROUP BY coalesce(identity, rowid)"
+        return (Entry(*json.loads(entry)) for entry, _ in self._database.execute(query))
+
     def _select(self, clause: str, *parameters: int, detail: str = "''") -> Iterator[tuple[int, Entry, str]]:
         query = f"SELECT ranks.rowid - 1, entry, {detail} FROM ranks CROSS JOIN modules ON modules.rowid = id"
         for rank, entry, text in self._database.execute(f"{query} {clause}", parameters):
             yield rank, Entry(*json.loads(entry)), text
+
+
+def _identity(entry: Entry) -> str | None:
+    """What the pictures of one physical module share, if the survey table tells."""
+    if serial := serial_key(entry.serial):
+        return json.dumps([serial])
+    placed = entry.string and entry.position is not None
+    return json.dumps([entry.site, entry.string, entry.position]) if placed else None
 
 
 def _severity(module: ModuleResult) -> float:

@@ -14,6 +14,7 @@ from plml.report.details import describe
 from plml.report.evidence import write_frames
 from plml.report.legend import EXCLUDED, VERDICTS, label, marks_for
 from plml.report.listing import Entry, Listing
+from plml.report.losses import Losses
 from plml.report.owner import OwnersCopy
 from plml.report.parts import Parts, script_json
 from plml.report.plant import plant_view, write_plant_files
@@ -41,14 +42,15 @@ _ROW_FIELDS = Entry._fields[: Entry._fields.index("p_pid")]  # what the page fil
 def write_report(store: Store, out: Path, owner: OwnersCopy | None = None) -> Path:
     """Write the report of a run into the folder `out`, and return its path. An owner's copy cannot be edited.
 
-    strings.csv and modules.geojson are written too if the run has strings or coordinates.
+    strings.csv, sites.csv and modules.geojson are written too if the run has what they hold.
     """
     scratch = out / STAGING_FOLDER
     scratch.mkdir(parents=True, exist_ok=True)
     try:
         with closing(Listing()) as listing:
             summary = _gather(store, listing, editable=not owner)
-            write_plant_files(listing, summary, out)
+            losses = Losses(listing.with_losses())
+            write_plant_files(listing, summary, losses, out)
             view = _run_view(store, summary) | plant_view(listing)
             parts = Parts(scratch)
             cards = Cards(
@@ -63,6 +65,7 @@ def write_report(store: Store, out: Path, owner: OwnersCopy | None = None) -> Pa
                 .stream(
                     view,
                     owner=owner,
+                    losses=losses,
                     cards=cards.html,
                     further=list(listing.entries(printed))[cards.plain :],
                     frames=frames,

@@ -7,22 +7,27 @@ from typing import Any
 from plml.report import strings
 from plml.report.geography import GEOJSON_START, plant_map, write_geojson
 from plml.report.listing import Listing
+from plml.report.losses import SITE_COLUMNS, Losses, write_sites
 from plml.report.summary import Summary
 
 STRINGS_FILE = "strings.csv"
+SITES_FILE = "sites.csv"
 GEOJSON_FILE = "modules.geojson"
 
 
-def write_plant_files(listing: Listing, summary: Summary, out: Path) -> None:
+def write_plant_files(listing: Listing, summary: Summary, losses: Losses, out: Path) -> None:
     """Write the plant's files, or remove those of an earlier run."""
     _remove_own(out / STRINGS_FILE, ",".join(strings.FIRST_COLUMNS))
     _remove_own(out / GEOJSON_FILE, GEOJSON_START)
+    _remove_own(out / SITES_FILE, ",".join(SITE_COLUMNS))
+    if losses.total.rated_modules or any(losses.sites):
+        write_sites(out / SITES_FILE, losses)
     if next(listing.by_string(), None):
         classes = [
             *summary.classes,
             *sorted({*summary.thermal_classes, *summary.thermal_patterns} & {*summary.findings}),
         ]
-        strings.write_strings(out / STRINGS_FILE, strings.summarise_strings(listing), classes)
+        strings.write_strings(out / STRINGS_FILE, strings.summarise_strings(listing), classes, losses)
     if next(listing.located(), None):
         write_geojson(out / GEOJSON_FILE, listing)
 

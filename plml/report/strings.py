@@ -12,6 +12,7 @@ from plml.io.csv_output import write_csv
 from plml.records import Chart, Series
 from plml.report.legend import NOT_JUDGED, VERDICTS
 from plml.report.listing import Entry, Listing
+from plml.report.losses import SUM_COLUMNS, Losses
 from plml.schema import ACTIONS
 
 FIRST_COLUMNS = ("site", "string", "modules", *ACTIONS)
@@ -85,10 +86,13 @@ def worst_strings(listing: Listing) -> list[StringSummary]:
     return heapq.nlargest(MAX_SHOWN, summarise_strings(listing), key=lambda string: string.urgency)
 
 
-def write_strings(path: Path, strings: Iterable[StringSummary], classes: Iterable[str]) -> None:
-    """One row a string: its modules by action and by class, and the trend of PID along it."""
+def write_strings(
+    path: Path, strings: Iterable[StringSummary], classes: Iterable[str], losses: Losses
+) -> None:
+    """One row a string: its modules by action and by class, the trend of PID along it, and its power loss."""
     classes = list(classes)
     header = [*FIRST_COLUMNS, *(f"with_{name}" for name in classes), "pid_trend", NOT_JUDGED]
+    header += SUM_COLUMNS if losses.total.modules else ()
     rows = (
         [
             string.site,
@@ -98,6 +102,7 @@ def write_strings(path: Path, strings: Iterable[StringSummary], classes: Iterabl
             *(string.findings[name] for name in classes),
             None if (trend := string.pid_trend()) is None else round(trend, 3),
             string.actions[NOT_JUDGED],
+            *(losses.strings[string.site, string.name].row() if losses.total.modules else ()),
         ]
         for string in strings
     )

@@ -23,6 +23,7 @@ def environment() -> Environment:
     )
     jinja.globals |= {"VERDICTS": VERDICTS, "HEAT_RGB": HEAT_RGB, "plot": charts}
     jinja.filters |= {"label": label, "thousands": "{:,}".format, "counted": _counted, "share": _share}
+    jinja.filters["watts"] = _watts
     jinja.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
     return jinja
 
@@ -35,6 +36,10 @@ def macro(name: str) -> Callable[..., str]:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _watts(watts: float) -> str:
+    return f"{watts / 1000:,.1f}\xa0kW" if watts >= 10_000 else f"{watts:,.{1 if watts < 10 else 0}f}\xa0W"
 
 
 def _share(part: float, whole: float) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from plml.assess import SiteEntry
 from plml.errors import PlmlError
 from plml.io.tables import Table, read_table
+from plml.power_rating import MAX_NOMINAL_W
 from plml.records import Value
 
 if TYPE_CHECKING:
@@ -23,10 +24,11 @@ _RANGES = {
     "position": (0, 100_000),
     "current_a": (-math.inf, math.inf),
     "irradiance_w_m2": (0, 2000),  # sunlight at a cloud's edge stays below this
+    "nominal_power_w": (0.001, MAX_NOMINAL_W),
     "latitude": (-90, 90),
     "longitude": (-180, 180),
 }
-_SPELLINGS = {
+SPELLINGS = {
     "image": ("file", "filename", "file_name", "image_name"),
     "site": ("plant",),
     "string": ("string_id",),
@@ -34,6 +36,7 @@ _SPELLINGS = {
     "serial": ("serial_number", "serial_no", "sn", "s_n"),
     "current_a": ("current",),
     "irradiance_w_m2": ("irradiance", "irradiance_wm2"),
+    "nominal_power_w": ("nominal_power", "nominal_power_wp", "nominal_w", "rated_power", "rated_power_w"),
     "latitude": ("lat",),
     "longitude": ("lon", "lng"),
 }
@@ -51,7 +54,7 @@ class SiteRow:
 
 def read_site_table(path: Path) -> list[SiteRow]:
     """Read and check a survey table. Empty cells are left out of a row's values."""
-    aliases = {other: column for column, others in _SPELLINGS.items() for other in others}
+    aliases = {other: column for column, others in SPELLINGS.items() for other in others}
     table = read_table(path, required=("image",), aliases=aliases)
     columns: dict[str, list] = {
         name: [unicodedata.normalize("NFC", text) or None for text in table.text(name)] for name in _TEXTS

@@ -18,6 +18,7 @@ from typing import Any
 from plml.assess import Criteria, SiteEntry, StringKey, assess, strings_with_pid
 from plml.errors import PlmlError
 from plml.io.corrections import Correction, review_of
+from plml.power_rating import Calibration, Rating
 from plml.records import ImageMeasurement, ImageResult, Source
 from plml.rules import Rules
 from plml.survey import packing
@@ -142,7 +143,11 @@ class Store:
         return row and _unpack(*row[:-1])[0]
 
     def criteria(self) -> Criteria:
-        return Criteria(self._run["thresholds"], Rules.from_mapping(self._run["rules"], self.folder))
+        rules, line = Rules.from_mapping(self._run["rules"], self.folder), self._run.get("power_calibration")
+        rating = Rating(
+            self._run.get("nominal_power_w"), line and Calibration.from_mapping(line, self.folder)
+        )
+        return Criteria(self._run["thresholds"], rules, rating=rating)
 
     def corrected_names(self) -> list[str]:
         """The images that have or had corrections, whether or not they are in this run."""

@@ -41,6 +41,7 @@ const orders = {
   place: byText(placeOf),
   review: byLargest("review"),
   delta_t_k: byLargest("delta_t_k"),
+  power_loss: byLargest("power_loss"),
 };
 
 function applyFilters() {
