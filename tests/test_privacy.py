@@ -50,3 +50,9 @@ def test_the_user_s_own_choice_stands():
     script = "import os, plml; print(os.environ['ORT_DISABLE_TELEMETRY'])"  # which loads no ONNX Runtime
     environment = os.environ | {"ORT_DISABLE_TELEMETRY": "0"}
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment).strip() == b"0"
+
+
+def test_training_turns_off_the_telemetry_of_the_hub_that_serves_backbones():
+    script = "import os, plml.train; print(os.environ['HF_HUB_DISABLE_TELEMETRY'])"
+    environment = {name: value for name, value in os.environ.items() if name != "HF_HUB_DISABLE_TELEMETRY"}
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment).strip() == b"1"
