@@ -122,10 +122,9 @@ def run_inspection(
 
     start = time.monotonic()
     if track:
-        from plml.train.tracking.runs import connected
+        from plml.train.tracking.runs import INSPECTIONS, check_tracking
 
-        with connected():  # a missing MLflow shows now, not after the run
-            pass
+        check_tracking(INSPECTIONS)
     site = read_site_table(survey) if survey else []
     with Store.open(out, create=True) as store:
         plan = plan_survey(store, paths, settings, skip=[survey] if survey else [])

@@ -58,7 +58,7 @@ def test_every_file_gets_a_result_or_a_reason(folder, scene):
 
 def test_given_corners_are_used_and_the_run_is_tracked(scene, monkeypatch):
     logged = []
-    pytest.importorskip("mlflow")
+    monkeypatch.setattr("plml.train.tracking.runs.check_tracking", lambda experiment: None)
     monkeypatch.setattr("plml.train.tracking.runs.log_inspection", lambda *entry: logged.append(entry))
     corners = ",".join(map(str, scene.grids[0].corners.ravel()))
     Path("corners.csv").write_text(

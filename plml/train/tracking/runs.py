@@ -24,6 +24,11 @@ _ENVIRONMENT = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_LOGGING_LEVEL": "ERROR",
 }
+_URL_SIGNS = re.compile("[%?#]")
+_LOGIN = re.compile(r"(?<=//)[^/\s]+@")
+# The store answered, so its address is not at fault.
+_REFUSALS = ("INVALID_PARAMETER_VALUE", "INVALID_STATE", "RESOURCE_ALREADY_EXISTS", "RESOURCE_DOES_NOT_EXIST")
+_DENIALS = ("UNAUTHENTICATED", "PERMISSION_DENIED")
 
 
 def tracking_uri() -> str:
@@ -42,13 +47,20 @@ def connected() -> Iterator[Any]:
 
     logging.getLogger("alembic").setLevel(logging.ERROR)
     uri = tracking_uri()
-    # MLflow caches stores by URI, so a relative one would outlive a change of directory.
-    mlflow.set_tracking_uri(f"sqlite:///{Path('mlflow.db').resolve()}" if uri == LOCAL_STORE else uri)
     try:
+        mlflow.set_tracking_uri(_local_store() if uri == LOCAL_STORE else uri)
+        os.environ["MLFLOW_TRACKING_URI"] = uri  # MLflow has just put the absolute one there
         yield mlflow
     except (mlflow.exceptions.MlflowException, SQLAlchemyError) as error:
-        cause = f"MLflow: {str(error).splitlines()[0]}; check MLFLOW_TRACKING_URI"
-        raise PlmlError(cause, re.sub(r"//[^/@]+@", "//", uri)) from error
+        raise PlmlError(_LOGIN.sub("", _explain(error)), _LOGIN.sub("", uri)) from error
+
+
+def check_tracking(experiment: str, registry: bool = False) -> None:
+    """Fail now, not after the work, if a run could not be logged or a model not registered."""
+    with connected() as mlflow:
+        _open_experiment(mlflow, experiment)
+        if registry:
+            mlflow.MlflowClient().search_registered_models(max_results=1)
 
 
 class Tracker:
@@ -75,7 +87,7 @@ class Tracker:
 def tracked_run(experiment: str, name: str, note: Path | None = None) -> Iterator[Tracker]:
     """One MLflow run. The file `note` holds its id until it finishes, so that a killed run goes on."""
     with connected() as mlflow:
-        experiment_id = mlflow.set_experiment(experiment).experiment_id
+        experiment_id = _open_experiment(mlflow, experiment)
         unfinished = None
         if note and note.is_file():
             wanted = re.sub(r"\W", "", note.read_text(encoding="utf-8"))
@@ -107,6 +119,47 @@ def code_version() -> str:
     except (OSError, subprocess.CalledProcessError):
         return text
     return f"{text}, commit {commit.strip()}"
+
+
+def _local_store() -> str:
+    """By its whole path: MLflow caches stores by URI, so a relative one would outlive a change of folder."""
+    from sqlalchemy.engine import URL
+
+    path = str(Path("mlflow.db").resolve())
+    if _URL_SIGNS.search(path):  # only SQLAlchemy knows whether its version decodes them
+        return URL.create("sqlite", database=path).render_as_string()
+    return f"sqlite:///{path}"
+
+
+def _open_experiment(mlflow: Any, name: str) -> str:
+    """Make it the active one, and give its id."""
+    found = mlflow.MlflowClient().get_experiment_by_name(name)
+    if found and found.lifecycle_stage == "deleted":
+        restore = f"mlflow experiments restore --experiment-id {found.experiment_id}"
+        other = "" if name == INSPECTIONS else "name another with mlflow.experiment=NAME, or "
+        raise PlmlError(
+            f"the MLflow experiment {name} was deleted; {other}set MLFLOW_TRACKING_URI to this store "
+            f"and run: {restore}",
+            _LOGIN.sub("", tracking_uri()),
+        )
+    if not found and tracking_uri() == LOCAL_STORE and _URL_SIGNS.search(str(Path.cwd())):
+        # MLflow would read its default folder as a URL, and so write to `a b` for `a%20b`.
+        folder = Path.cwd() / "mlruns" / hashlib.sha256(name.encode()).hexdigest()[:8]
+        mlflow.create_experiment(name, folder.as_uri())
+    return mlflow.set_experiment(name).experiment_id
+
+
+def _explain(error: Exception) -> str:
+    cause, code = f"MLflow: {str(error).partition(chr(10))[0]}", getattr(error, "error_code", None)
+    if code in _REFUSALS:
+        return cause
+    if code in _DENIALS:
+        return (
+            f"{cause}; check MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN"
+        )
+    if tracking_uri() == LOCAL_STORE:
+        return f"{cause}; check that this folder and its mlflow.db can be written to"
+    return f"{cause}; check MLFLOW_TRACKING_URI, and that its server is running"
 
 
 def _key(name: str) -> str:
