@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-label-tools lint wheel-check
+.PHONY: demo test test-label-tools test-lowest lint wheel-check
 
 demo: .venv/.light
 	$(BIN)/plml demo
@@ -14,6 +14,10 @@ test: .venv/.full
 test-label-tools: .venv/label-tools/.ready
 	.venv/label-tools/bin/python -c 'import datumaro, label_studio_sdk, pycocotools'
 	.venv/label-tools/bin/pytest tests/report/labels/test_tool_libraries.py
+
+# Everything but training, on the oldest libraries that pyproject.toml admits.
+test-lowest: .venv/lowest/.ready
+	.venv/lowest/bin/pytest --numprocesses 2 --dist loadfile --ignore tests/train
 
 lint: .venv/.full
 	$(BIN)/ruff check .
@@ -38,4 +42,14 @@ $(BIN)/pip:
 .venv/label-tools/.ready: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[label-tools]'
+	touch $@
+
+# pip cannot resolve to the lowest versions; uv can. flyr is plain Python, and has no wheel.
+.venv/lowest/.ready: .venv/.full
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
+	$(BIN)/uv pip install --python $(@D) --resolution lowest-direct --only-binary :all: --no-binary flyr \
+		--requirements pyproject.toml --extra formats --extra cluster
+	$(BIN)/uv pip freeze --quiet --python $(@D) >$(@D)/floors.txt
+	$(BIN)/uv pip install --quiet --python $(@D) --constraints $(@D)/floors.txt \
+		pytest pytest-xdist hypothesis psutil onnx
 	touch $@
