@@ -59,11 +59,18 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # any file name prints on any terminal
     try:
-        app(prog_name="plml")
+        app(args=_arguments(), prog_name="plml", windows_expand_args=False)
     except Exception as error:
         if os.environ.get(DEBUG_VARIABLE):
             raise
         _fail(error)
+
+
+def _arguments() -> list[str]:
+    """The words as typed, since a pattern names its images by their folders. No Windows shell expands `~`."""
+    if sys.platform != "win32":
+        return sys.argv[1:]
+    return [os.path.expanduser(word) if word[:2] in ("~", "~/", "~\\") else word for word in sys.argv[1:]]  # noqa: PTH111
 
 
 def _fail(error: Exception) -> NoReturn:

@@ -1,5 +1,8 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from typer.testing import CliRunner
@@ -64,3 +67,21 @@ def test_a_failure_is_one_plain_line(monkeypatch, capsys, error, says):
 def test_every_command_has_help_and_explains_a_wrong_flag(command):
     assert "Usage:" in CliRunner().invoke(main.app, [*command, "--help"]).stdout
     assert CliRunner().invoke(main.app, [*command, "--wrong"]).exit_code == 2
+
+
+def test_on_windows_a_pattern_arrives_whole_and_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    calls = []
+
+    def record(paths, out, *_):
+        calls.append((paths, out))
+        raise PlmlError("that is all")
+
+    (tmp_path / "a.jpg").touch()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("plml.cli.inspect.run_inspection", record)
+    monkeypatch.setattr("typer.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(sys, "argv", ["plml", "inspect", "**/*.jpg", "$HOME.jpg", "--out", "~/results"])
+    monkeypatch.setattr(main, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
+    with pytest.raises(SystemExit):
+        main.main()
+    assert calls == [(["**/*.jpg", "$HOME.jpg"], Path.home() / "results")]
