@@ -67,7 +67,8 @@ def score(title, couples):
         f"likeness from {min((pair.likeness for pair in right), default=0):.2f}, "
         f"of strangers up to {max(others, default=0):.2f}; "
         f"{sum((each.worse | each.recovered).sum() for each in cells)} of "
-        f"{sum(each.worse.size for each in cells)} cells changed; "
+        f"{sum(each.worse.size for each in cells)} cells changed, "
+        f"{sum(np.sum(each.new.get('corrosion', 0)) for each in cells)} called corroded; "
         f"{sum(each.currents_differ for each in compared)} warned of currents"
     )
 

@@ -180,6 +180,9 @@ def _cell_changes(
             changed[name] = (_appeared(name, before, after) & (pixels.gain < DIMMED)) | worsened
         elif judged and name not in MEASURED and defect_class(name).fault:
             changed[name] = _appeared(name, before, after) & dimmed
+    if "corrosion" in changed:  # the dim area behind a fresh crack looks like it
+        broke = _appeared("crack", before, after) | (lines & (_of(after.flags, "crack", shape) == 1))
+        changed["corrosion"] &= ~broke | (_of(after.labels, "corrosion", shape) == 1)
     named_otherwise = np.any([np.zeros(shape, bool), *changed.values()], axis=0)
     named_otherwise &= _of(after.flags, "isolated", shape) != 1
     least_area = np.where(_appeared("isolated", before, after), MIN_AREA / 2, MIN_AREA)

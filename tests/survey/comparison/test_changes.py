@@ -93,6 +93,17 @@ def test_pid_is_new_only_where_the_cell_is_darker():
     ]
 
 
+def test_a_dark_area_behind_a_fresh_crack_is_no_corrosion_unless_a_person_says_so():
+    later = light(0)
+    for col in (1, 4):
+        cell(later, 2, col)[:16] *= 0.3
+    after = {"scores": {"corrosion": score(1, (2, 1), (2, 4)), "crack": score(1, (2, 4))}}
+    cells = compared(light(0), later, after=after).cells
+    assert (at(cells.new["corrosion"]), at(cells.new["isolated"])) == ([(2, 1)], [(2, 4)])
+    labels = {"corrosion": np.where(score(1, (2, 4)), 1, np.nan)}
+    assert compared(light(0), later, after=after, labels=labels).cells.new["corrosion"][2, 4]
+
+
 def test_a_person_can_rule_a_change_out():
     later = light(0)
     crack(later, 0, 4)
