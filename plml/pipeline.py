@@ -10,9 +10,9 @@ import numpy as np
 from plml.assess import Criteria, assess
 from plml.daylight.source import extract_source
 from plml.errors import PlmlError
-from plml.io.pictures import read_picture
+from plml.io.pictures import as_luminescence, decode
 from plml.io.sources import read_bytes
-from plml.io.thermal import read_thermal
+from plml.io.thermal import read_by_colours, read_thermal
 from plml.luminescence.locate import corrected, locate
 from plml.luminescence.measure import measure_module
 from plml.luminescence.two_currents import compare_currents, low_current_source
@@ -95,12 +95,16 @@ def read_source(source: Source, settings: Settings) -> Picture:
     if not forced and (extracted := extract_source(source, settings.daylight)):
         return extracted
     data = read_bytes(source)
+    # An even cell can have the values of a warm scene, and no thermal image is one cell.
+    guess = settings.modality == "auto" and settings.kind != "cell"
     if forced or settings.modality == "auto":
-        # An even cell can have the values of a warm scene, and no thermal image is one cell.
-        thermal = read_thermal(data, source.name, settings.thermal, forced, settings.kind != "cell")
-        if thermal is not None:
+        frame = settings.daylight.frames[0] if settings.daylight.frames else 0
+        if thermal := read_thermal(data, source.name, settings.thermal, forced, guess, frame):
             return thermal
-    return read_picture(data, source.name)
+    pixels = decode(data, source.name)
+    if guess and (thermal := read_by_colours(pixels, data, source.name)):
+        return thermal
+    return as_luminescence(pixels, data, source.name)
 
 
 def measure_picture(picture: Picture, name: str, settings: Settings) -> ImageMeasurement:

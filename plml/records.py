@@ -66,6 +66,7 @@ class Picture:
             from EXIF, and the figures of a daylight extraction.
         warnings: Why results from this picture may be wrong.
         charts: Plots of a daylight extraction, for the report.
+        counts_per_kelvin: Roughly, for a thermal sensor's counts. It sizes the least step that is a fault.
     """
 
     pixels: Array
@@ -74,6 +75,7 @@ class Picture:
     meta: Mapping[str, Value] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     charts: tuple[Chart, ...] = ()
+    counts_per_kelvin: float | None = None
 
     @property
     def thermal(self) -> bool:

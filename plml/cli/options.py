@@ -43,7 +43,7 @@ Paths = Annotated[
 ]
 Modality = Annotated[
     ModalityChoice,
-    typer.Option("--modality", help="auto: radiometric files are ir, stacks are extracted, the rest is el."),
+    typer.Option("--modality", help="auto: thermal files are ir, stacks are extracted, the rest is el."),
 ]
 Kind = Annotated[
     KindChoice,

@@ -74,6 +74,9 @@ def show_results(store: Store, counts: Counts) -> None:
     if aside := store.run_info().get("corrections_set_aside"):
         print(f"Some corrections do not fit this run. They are kept: see {STORED_FILE}")
         show_lines((f"  {note}" for note in aside), len(aside))
+    if counts.visible_photographs:
+        passed = _count(counts.visible_photographs, "visible-light photograph")
+        print(f"{passed} passed over; for luminescence in such colours, pass --modality el")
     if counts.errors:
         print(f"{_count(counts.errors, 'file')} gave no result: see {store.folder / 'errors.csv'}")
         show_lines((f"  {name}: {reason}" for name, reason in store.errors()), counts.errors)

@@ -14,6 +14,7 @@ from plml.records import Array, Value
 
 _PREFIX = b"Exif\0\0"
 _ORIENTATION, _EXIF_IFD, _GPS_IFD = 0x0112, 0x8769, 0x8825
+_MAKE, _MODEL, _DESCRIPTION, _XMP = 0x010F, 0x0110, 0x010E, 0x02BC
 _TAKEN, _TAKEN_OFFSET, _DIGITISED = 0x9003, 0x9011, 0x9004
 _LATITUDE, _LONGITUDE = 2, 4  # each follows the tag that gives its hemisphere
 
@@ -30,6 +31,14 @@ def read_meta(data: bytes) -> dict[str, Value]:
     if taken_at := _taken_at(exif):
         meta["taken_at"] = taken_at
     return meta
+
+
+def read_camera_tags(data: bytes) -> list[str]:
+    """The make, the model, the description and a TIFF's XMP; each is empty if the file has none."""
+    tags = _read_tags(data)[0]
+    values = (tags.get(tag) for tag in (_MAKE, _MODEL, _DESCRIPTION, _XMP))
+    texts = (value.decode("latin-1") if isinstance(value, bytes) else value for value in values)
+    return [text.strip("\0 ") if isinstance(text, str) else "" for text in texts]
 
 
 def orientation(data: bytes) -> int:
@@ -68,7 +77,7 @@ def _read_tags(data: bytes) -> tuple[Tags, Tags, Tags]:
     with warnings.catch_warnings(action="ignore"), suppress(Exception):  # Pillow raises many types
         exif = Image.Exif()
         exif.load(block)
-        found[0] = {_ORIENTATION: exif.get(_ORIENTATION)}
+        found[0] = {tag: exif.get(tag) for tag in (_ORIENTATION, _MAKE, _MODEL, _DESCRIPTION, _XMP)}
         found[1] = exif.get_ifd(_EXIF_IFD)
         found[2] = exif.get_ifd(_GPS_IFD)
     return found[0], found[1], found[2]

@@ -36,6 +36,15 @@ def segments(data: bytes) -> Iterator[tuple[int, int, int]]:
         at = end
 
 
+def size(data: bytes) -> tuple[int, int] | None:
+    """Width and height as stored; None if the header is cut off."""
+    for marker, start, _ in segments(data):
+        if marker in _FRAMES and start + 5 <= len(data):
+            height, width = struct.unpack_from(">xHH", data, start)
+            return (width, height) if width and height else None
+    return None
+
+
 def decode_jpeg(data: bytes, name: str) -> Array | None:
     """Grey or RGB pixels as stored; None for CMYK, which needs a colour conversion."""
     from imagecodecs import jpeg8_decode

@@ -1,29 +1,35 @@
 """False colour back to the one number that it shows.
 
-The colours of a false-colour picture lie along a curve. It is matched against OpenCV's colour maps or,
-for the scales of thermal cameras (ironbow, rainbow), recovered from the picture itself.
+The colours of a false-colour picture lie along a curve. It is matched against the known scales, or else
+recovered from the picture itself where its order is beyond doubt.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import cv2
 import numpy as np
 
+from plml.io.colour_scales import (
+    CAMERA_SCALES,
+    FROM_BLACK,
+    LOOKALIKES,
+    NAMED_SCALES,
+    resampled,
+    scale_colours,
+)
 from plml.io.quality import subsample
 from plml.records import Array
 
-NAMED_SCALES = ("jet", "turbo", "viridis", "inferno", "magma", "plasma", "cividis", "parula", "hot", "ocean")
-FROM_BLACK = ("inferno", "magma", "hot", "ocean")  # their dark part alone looks like a camera's tint
-# These share most colours with jet but run from red to blue, which a thermal camera's rainbow does not.
-LOOKALIKES = ("rainbow", "hsv")
-
-MAX_COLOURS = 2000  # compared with each scale
+MAX_COLOURS = 2000  # compared with the likeliest scale
+SCREENED_COLOURS = 500  # and with each
 MIN_CHROMA = 24  # of 255; below it hue is noise
 MIN_COLOURED = 0.03  # share of the picture; less is a logo or a marker
 MAX_TINT_DEGREES = 45  # a converted camera's hue shifts this far as its channels clip
 MAX_NAMED_DISTANCE = 9.0  # of three colours in four from their scale
 MAX_CURVE_DISTANCE = 14.0  # the same for a recovered curve, which cuts corners
+MAX_CAMERA_DISTANCE = 20.0  # and for a camera's scale: it sharpens the picture after colouring it
+MIN_CAMERA_CHROMA = 60  # median; a photograph's muted colours can lie that near a scale
+MAX_STRAY = 0.004  # share of colours that are far from a recovered curve: they may be its hottest
 EDGE_SLACK = 0.3  # JPEG blends colours across an edge, off the scale by this share of the step
 FOREIGN_DISTANCE = 40.0  # text, markers and margins are this far from the scale
 NODE_SPACING = 22.0  # between the points of a recovered curve: wider than JPEG's scatter
@@ -33,7 +39,6 @@ MIN_INNER_VALUE = 80  # a curve that dips darker in its middle is two tinted thi
 
 # Luma, Cb and Cr. Luma counts double because JPEG keeps it best.
 _METRIC = np.array([[0.598, 1.174, 0.228], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32).T
-_LEVELS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +51,30 @@ class Palette:
     name: str | None
     colours: Array
 
+    @property
+    def thermal(self) -> bool:
+        """Whether only thermal cameras use it."""
+        return self.name in CAMERA_SCALES
+
     def invert(self, rgb: Array) -> Array:
         """Each pixel's place on the scale, as uint8. Greys that are not on the scale become 0."""
-        codes = cv2.cvtColor(_as_bytes(rgb), cv2.COLOR_RGB2RGBA).view("<u4")[..., 0] & 0xFFFFFF
-        levels = np.zeros(2**24, np.uint8)
-        levels[codes] = 1
-        used = np.flatnonzero(levels).astype("<u4")
-        for part in np.array_split(used, len(used) // 20_000 + 1):
-            colours = part.view(np.uint8).reshape(-1, 4)[:, :3]
-            level, distance = _nearest(colours, self.colours, _METRIC)
-            foreign = (distance > FOREIGN_DISTANCE) & (np.ptp(colours, axis=1) < MIN_CHROMA)
-            levels[part] = np.where(foreign, 0, level)
-        return levels[codes]
+        rgb = as_bytes(rgb)
+        levels, distances = self.place(rgb)
+        off = np.nonzero(distances > FOREIGN_DISTANCE)
+        levels[off] *= np.ptp(rgb[off], axis=1) >= MIN_CHROMA
+        return levels
+
+    def place(self, rgb: Array) -> tuple[Array, Array]:
+        """For 8-bit pixels, the nearest place on the scale and the distance to it, both as uint8."""
+        codes = cv2.cvtColor(np.ascontiguousarray(rgb), cv2.COLOR_RGB2RGBA).view("<u4")[..., 0] & 0xFFFFFF
+        table = np.zeros(2**24, "<u2")
+        table[codes] = 1
+        used = np.flatnonzero(table).astype("<u4")
+        for part in np.array_split(used, len(used) // 2000 + 1):
+            level, distance = _nearest(part.view(np.uint8).reshape(-1, 4)[:, :3], self.colours, _METRIC)
+            table[part] = level + 256 * np.minimum(distance, 255).astype(int)
+        levels, distances = cv2.split(table[codes][..., None].view(np.uint8))
+        return levels, distances
 
 
 def find_palette(rgb: Array) -> Palette | None:
@@ -66,21 +83,29 @@ def find_palette(rgb: Array) -> Palette | None:
     if not len(colours):
         return None
     one_hue = _hue_range(colours) < MAX_TINT_DEGREES
-    distances = {name: _nearest(colours, _named_scale(name))[1] for name in NAMED_SCALES + LOOKALIKES}
-    best = min(distances, key=lambda name: np.minimum(distances[name], FOREIGN_DISTANCE).mean())
-    if best in NAMED_SCALES and np.percentile(distances[best] - slack, 75) < MAX_NAMED_DISTANCE:
-        return None if one_hue and best in FROM_BLACK else Palette(best, _named_scale(best))
+    known = [Palette(name, scale_colours(name)) for name in NAMED_SCALES + LOOKALIKES]
+    if not one_hue:
+        known += [
+            Palette(name, scale_colours(name, video)) for name in CAMERA_SCALES for video in (False, True)
+        ]
+    few = colours[:: len(colours) // SCREENED_COLOURS + 1]
+    best = min(known, key=lambda each: np.minimum(_nearest(few, each.colours)[1], FOREIGN_DISTANCE).mean())
+    vivid = np.median(np.ptp(colours, axis=1)) >= MIN_CAMERA_CHROMA
+    limit = MAX_CAMERA_DISTANCE if best.thermal and vivid else MAX_NAMED_DISTANCE
+    if best.name not in LOOKALIKES and np.percentile(_nearest(colours, best.colours)[1] - slack, 75) < limit:
+        return None if one_hue and best.name in FROM_BLACK else best
     curve = None if one_hue else _recover_curve(colours, slack)
     return None if curve is None else Palette(None, curve)
 
 
-def has_many_hues(rgb: Array) -> bool:
+def has_many_hues(rgb: Array, min_chroma: int = 2 * MIN_CHROMA) -> bool:
     """Whether the colours are too varied to be one signal seen through a tint."""
-    colours, _ = _coloured(rgb, 2 * MIN_CHROMA)
+    colours, _ = _coloured(rgb, min_chroma)
     return bool(len(colours)) and _hue_range(colours) > MAX_TINT_DEGREES
 
 
-def _as_bytes(rgb: Array) -> Array:
+def as_bytes(rgb: Array) -> Array:
+    """A picture of any bit depth in 8 bits."""
     if rgb.dtype == np.uint8:
         return rgb
     top = float(rgb.max())  # the type does not tell the bit depth
@@ -90,7 +115,7 @@ def _as_bytes(rgb: Array) -> Array:
 
 def _coloured(rgb: Array, min_chroma: int = MIN_CHROMA) -> tuple[Array, Array]:
     """A sample of the pixels that have a hue, (n, 3), and how far off a scale each may be. None if few."""
-    sample = _as_bytes(subsample(rgb)).reshape(-1, 3)
+    sample = as_bytes(subsample(rgb)).reshape(-1, 3)
     red, green, blue = sample.T
     chroma = np.maximum(np.maximum(red, green), blue) - np.minimum(np.minimum(red, green), blue)
     chosen = np.flatnonzero(chroma >= min_chroma)
@@ -98,7 +123,7 @@ def _coloured(rgb: Array, min_chroma: int = MIN_CHROMA) -> tuple[Array, Array]:
         return np.empty((0, 3)), np.empty(0)
     chosen = chosen[:: len(chosen) // MAX_COLOURS + 1]
     colours = sample[chosen].astype(np.float32)
-    beside = _as_bytes(subsample(rgb, shift=2)).reshape(-1, 3)[chosen]
+    beside = as_bytes(subsample(rgb, shift=2)).reshape(-1, 3)[chosen]
     return colours, EDGE_SLACK * np.linalg.norm(colours - beside, axis=1)
 
 
@@ -107,12 +132,6 @@ def _hue_range(colours: Array) -> float:
     chroma = colours @ _METRIC[:, 1:] @ np.array([1, 1j])
     hues = np.angle(chroma * np.conj(chroma.mean()), deg=True)
     return float(np.ptp(np.percentile(hues, [3, 97])))
-
-
-@cache
-def _named_scale(name: str) -> Array:
-    ramp = np.arange(_LEVELS, dtype=np.uint8)[None]
-    return cv2.applyColorMap(ramp, getattr(cv2, f"COLORMAP_{name.upper()}"))[0, :, ::-1].astype(np.float32)
 
 
 def _nearest(colours: Array, scale: Array, metric: Array | None = None) -> tuple[Array, Array]:
@@ -130,6 +149,8 @@ def _recover_curve(colours: Array, slack: Array) -> Array | None:
     steady = abs(luma[-1] - luma[0]) > 0.8 * np.abs(np.diff(luma)).sum()
     warmth = luma if steady else path[:, 0] - path[:, 2]  # dark or blue is the low end
     path = path[::-1] if warmth[0] > warmth[-1] else path
+    if not steady and not _runs_through_the_spectrum(path):
+        return None
     value = path.max(axis=1)
     darkest = value.argmin()
     dips = value[darkest] < min(MIN_INNER_VALUE, value[0] / 2, value[-1] / 2)
@@ -140,9 +161,17 @@ def _recover_curve(colours: Array, slack: Array) -> Array | None:
     white = [[255, 255, 255]] if path[-1].min() > 128 else np.empty((0, 3))
     path = np.vstack([black, path, white])
     along = np.r_[0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
-    even = np.linspace(0, along[-1], _LEVELS)
-    curve = np.column_stack([np.interp(even, along, channel) for channel in path.T]).astype(np.float32)
-    return curve if np.percentile(_nearest(colours, curve)[1] - slack, 75) < MAX_CURVE_DISTANCE else None
+    curve = resampled(path, along)
+    distances = _nearest(colours, curve)[1] - slack
+    fits = np.percentile(distances, 75) < MAX_CURVE_DISTANCE
+    return curve if fits and np.mean(distances > FOREIGN_DISTANCE) < MAX_STRAY else None
+
+
+def _runs_through_the_spectrum(path: Array) -> bool:
+    """Whether the hue moves one way, from blue toward red. No other order is sure without a colour bar."""
+    hues = np.degrees(np.unwrap(np.angle(path @ _METRIC[:, 1:] @ np.array([1, 1j]))))
+    from_blue = path[0, 2] > path[0, 0] and path[-1, 0] > path[-1, 2]
+    return bool(from_blue and hues[0] - hues[-1] > 0.85 * np.abs(np.diff(hues)).sum())
 
 
 def _nodes(colours: Array) -> Array:

@@ -29,7 +29,11 @@ def read_picture(data: bytes, name: str, allow_blank: bool = False) -> Picture:
 
     `allow_blank` is for dark frames and flat fields, which are neither refused nor judged.
     """
-    pixels = decode(data, name)
+    return as_luminescence(decode(data, name), data, name, allow_blank)
+
+
+def as_luminescence(pixels: Array, data: bytes, name: str, allow_blank: bool = False) -> Picture:
+    """The same, from the pixels that `decode` gave for `data`."""
     pixels, notes = _finite(pixels, name)
     pixels = _black_at_zero(pixels)
     if pixels.ndim == 3:
@@ -47,16 +51,17 @@ def read_pixels(source: Source) -> Array:
     return read_picture(read_bytes(source), source.name, allow_blank=True).pixels
 
 
-def decode(data: bytes, name: str) -> Array:
+def decode(data: bytes, name: str, keep_alpha: bool = False) -> Array:
     """The upright pixels in the file's own type: (height, width) if grey, else (height, width, 3) RGB.
 
-    Palettes are looked up, white-is-zero is turned round, and what is transparent becomes black.
+    Palettes are looked up, white-is-zero is turned round, and what is transparent becomes black,
+    unless `keep_alpha` leaves the channels as they are stored.
     """
     if not data:
         raise PlmlError("the file is empty; copy it again", name)
     try:
         pixels, turn = _decode_stored(data, name)
-        pixels = upright(_without_alpha(pixels), turn)
+        pixels = upright(pixels if keep_alpha else _without_alpha(pixels), turn)
     except PlmlError:
         raise
     except MemoryError as error:

@@ -2,37 +2,37 @@
 
 import io
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 import numpy as np
 
-from plml.errors import PlmlError, require
-from plml.io import jpeg, tiff
+from plml.errors import PlmlError
+from plml.io import dji, flir, jpeg, tiff
+from plml.io.cameras import Camera, read_camera
 from plml.io.exif import read_meta
+from plml.io.flir import ZERO_C
 from plml.io.matrices import read_matrix
-from plml.io.palette import find_palette, has_many_hues
+from plml.io.palette import find_palette
 from plml.io.pictures import decode
+from plml.io.thermal_pictures import VisibleError, is_photograph, thermal_levels
 from plml.records import Array, Picture
 
 MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xlsx")
-ZERO_C = 273.15
 MIN_MATRIX_SIDE = 16  # fewer columns of numbers than this are a log or a list, not an image
 MAX_CAMERA_PIXELS = 2048 * 1536  # more than any thermal camera gives
+MAX_TWIN_PIXELS = 1920 * 1200  # a larger picture is from the ordinary camera beside the thermal one
+FLIR_KELVIN_PER_COUNT = 0.04  # of its cores' radiometric TIFFs, in the high gain that inspections use
 POSSIBLE_C = (-90.0, 200.0)  # for most of a scene; above it, numbers are kelvin
 LIKELY_C = (3.0, 130.0)  # for a float TIFF that nothing else marks
 MAX_LIKELY_RATIO = 4.5  # of its warmest parts to its coolest; luminescence reaches down to near 0
 
 _PICTURES = (b"\x89PNG", b"BM", b"RIFF", b"GIF8")
-_DJI_COUNTS = 0xE3  # the JPEG segment APP3
-_DJI_THERMAL = re.compile(rb"InfraredCamera|DJI_\w+_[RT]\.JPG")
-_TIFF_GAIN = re.compile(rb"TlinearGain(?:>|=[\"'])(0\.\d*[1-9])")
+_NO_DATA = -999.0  # and below, or the largest float: how mapping programs mark what was not seen
+_HUGE = 1e15
 _TIFF_UNIT = re.compile("celsius|kelvin", re.IGNORECASE)
 _NUMBERS = re.compile(rb'(?:-?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?[\t,; "]{1,12}){%d}' % (MIN_MATRIX_SIDE - 1), re.I)
-_DJI_WARNING = (
-    "DJI's radiometric format is closed, so only its picture is used. For temperatures, convert it with the "
-    "DJI Thermal SDK (dji_irp -a measure --measurefmt float32) and save them as a float TIFF"
-)
 
 
 @dataclass(frozen=True)
@@ -52,57 +52,82 @@ def is_temperature_matrix(head: bytes) -> bool:
 
 
 def read_thermal(
-    data: bytes, name: str, radiometry: Radiometry, forced: bool = False, guess: bool = True
+    data: bytes, name: str, radiometry: Radiometry, forced: bool = False, guess: bool = True, frame: int = 0
 ) -> Picture | None:
-    """A file's temperatures, or else its picture. None if nothing marks it as thermal, unless `forced`.
+    """A file's temperatures, or else its counts or its picture. None if it does not say that it is thermal.
 
-    With `guess`, a float TIFF counts as thermal by its range of values alone.
+    If `forced`, any picture is thermal that is no photograph. With `guess`, a float TIFF is by its range of
+    values alone. `frame` chooses among those of a FLIR sequence, from 1.
+
+    Raises:
+        VisibleError: If it is an ordinary photograph.
     """
-    if data.startswith(jpeg.SIGNATURE):
-        segments = [(marker, data[start:end]) for marker, start, end in jpeg.segments(data)]
-        notes = b"".join(payload for marker, payload in segments if marker == jpeg.APP1)
-        if any(marker == jpeg.APP1 and payload.startswith(b"FLIR\0") for marker, payload in segments):
-            return _temperatures(_flir_celsius(data, name, radiometry), name, read_meta(data))
-        if b"DJI" in notes and (_DJI_THERMAL.search(notes) or _holds_counts(segments)):
-            return _picture(data, name, (_DJI_WARNING,) if _holds_counts(segments) else ())
-    elif data.startswith(tiff.SIGNATURES):
-        if picture := _read_tiff(data, name, radiometry, forced, guess):
-            return picture
-    elif PurePosixPath(name).suffix.lower() in MATRIX_SUFFIXES and not data.startswith(_PICTURES):
+    is_jpeg = data.startswith(jpeg.SIGNATURE)
+    if fff := flir.embedded(data) if is_jpeg else data.startswith(flir.SIGNATURE) and data:
+        return _read_flir(fff, name, radiometry, read_meta(data), 0 if is_jpeg else frame)
+    is_picture = is_jpeg or data.startswith((*_PICTURES, *tiff.SIGNATURES))
+    if not is_picture and PurePosixPath(name).suffix.lower() in MATRIX_SUFFIXES:
         return _read_table(data, name, radiometry)
-    return _picture(data, name) if forced else None
-
-
-def _holds_counts(segments: list[tuple[int, bytes]]) -> bool:
-    """Whether a DJI file has a sensor's worth of raw data."""
-    return sum(len(payload) for marker, payload in segments if marker == _DJI_COUNTS) >= 2 * 640 * 512
-
-
-def _picture(data: bytes, name: str, warnings: tuple[str, ...] = ()) -> Picture:
+    if is_jpeg and (found := dji.read_counts(data)):
+        counts, per_kelvin = found
+        return Picture(counts, "ir", False, read_meta(data), (dji.NO_KELVIN,), (), per_kelvin)
+    camera = read_camera(data, name)
+    if data.startswith(tiff.SIGNATURES) and (
+        picture := _read_tiff(data, name, radiometry, camera, forced or camera.has_thermal, guess)
+    ):
+        return picture
+    width, height = (is_jpeg and jpeg.size(data)) or (0, 0)
+    if not camera.thermal and (camera.visible or (camera.has_thermal and width * height > MAX_TWIN_PIXELS)):
+        raise VisibleError(file=name)
+    if not (forced or camera.has_thermal):
+        return None
     pixels = decode(data, name)
+    if not camera.thermal and is_photograph(pixels, may_be_luminescence=False):
+        raise VisibleError(file=name)
+    return as_thermal(pixels, data, name, camera.black_hot)
+
+
+def read_by_colours(pixels: Array, data: bytes, name: str) -> Picture | None:
+    """A decoded picture whose file says nothing, if it is in a scale that only thermal cameras use.
+
+    Raises:
+        VisibleError: If it is an ordinary photograph.
+    """
+    if is_photograph(pixels, may_be_luminescence=True):
+        raise VisibleError(file=name)
+    small = pixels.ndim == 3 and pixels[..., 0].size <= MAX_CAMERA_PIXELS
+    palette = find_palette(pixels) if small else None
+    if palette is None or not palette.thermal:
+        return None
+    return in_doubt(as_thermal(pixels, data, name), f"thermal by its colour scale, {palette.name}")
+
+
+def as_thermal(pixels: Array, data: bytes, name: str, black_hot: bool = False) -> Picture:
+    """The pixels that `decode` gave for `data` as a thermal picture, in which warmer is higher."""
+    pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
+    warnings: tuple[str, ...] = ()
     if pixels.ndim == 3:
-        palette = find_palette(pixels)
-        if palette is None and has_many_hues(pixels):
-            raise PlmlError("its colours follow no temperature scale; export the picture in grey", name)
-        pixels = palette.invert(pixels) if palette else pixels.mean(axis=2).round().astype(pixels.dtype)
+        pixels, warnings = thermal_levels(pixels, name, black_hot)
     elif pixels.dtype.kind in "iu" and pixels.itemsize > 1:
-        warnings += ("counts without a scale give no kelvin; pass --temp-scale if they are temperatures",)
-    return Picture(np.nan_to_num(pixels, posinf=0, neginf=0), "ir", meta=read_meta(data), warnings=warnings)
+        warnings = ("counts without a scale give no kelvin; pass --temp-scale if they are temperatures",)
+    elif black_hot and pixels.dtype == np.uint8:
+        pixels = 255 - pixels
+    return Picture(pixels, "ir", meta=read_meta(data), warnings=warnings)
 
 
-def _flir_celsius(data: bytes, name: str, radiometry: Radiometry) -> Array:
-    flyr = require("flyr", "formats", "A FLIR radiometric file")
-    changes = {}
-    if radiometry.emissivity is not None:
-        changes["emissivity"] = radiometry.emissivity
-    if radiometry.reflected_c is not None:
-        changes["reflected_apparent_temperature"] = radiometry.reflected_c + ZERO_C
-    try:
-        with np.errstate(all="ignore"):  # counts below the camera's range have no logarithm
-            return flyr.unpack(io.BytesIO(data)).adjust_metadata(**changes).celsius
-    except Exception as error:  # flyr passes on whatever its parsing runs into
-        cause = f"its FLIR data cannot be read ({error}); export the temperatures as CSV"
-        raise PlmlError(cause, name) from error
+def in_doubt(picture: Picture, taken_as: str) -> Picture:
+    """With the warning that its modality is a guess."""
+    doubt = f"taken as {taken_as}; if it is luminescence, pass --modality el"
+    return replace(picture, warnings=(*picture.warnings, doubt))
+
+
+def _read_flir(fff: bytes, name: str, radiometry: Radiometry, meta: dict, frame: int) -> Picture:
+    celsius, frames = flir.read_flir(fff, name, frame or 1, radiometry.emissivity, radiometry.reflected_c)
+    picture = _temperatures(celsius, name, meta)
+    if frames == 1 or frame:
+        return picture
+    note = f"the first of {frames} frames; choose another with --frames"
+    return replace(picture, warnings=(*picture.warnings, note))
 
 
 def _read_table(data: bytes, name: str, radiometry: Radiometry) -> Picture:
@@ -115,36 +140,55 @@ def _read_table(data: bytes, name: str, radiometry: Radiometry) -> Picture:
     return _temperatures(values, name, {})
 
 
-def _read_tiff(data: bytes, name: str, radiometry: Radiometry, forced: bool, guess: bool) -> Picture | None:
+def _read_tiff(
+    data: bytes, name: str, radiometry: Radiometry, camera: Camera, forced: bool, guess: bool
+) -> Picture | None:
     import tifffile
 
     try:
         with tifffile.TiffFile(io.BytesIO(data)) as file:
             page = file.pages.first
-            if page.dtype is None or page.ndim != 2 or (page.size > MAX_CAMERA_PIXELS and not forced):
+            no_data = page.tags.valueof("GDAL_NODATA")
+            is_mosaic = page.samplesperpixel == 2 or no_data is not None
+            if page.dtype is None or page.samplesperpixel > 2:
+                return None
+            if page.size > MAX_CAMERA_PIXELS and not (forced or is_mosaic):
                 return None
             is_float, is_deep = page.dtype.kind == "f", page.dtype.itemsize > 1
             described = _TIFF_UNIT.search(page.description)
-            xmp = page.tags.valueof("XMP", b"")
     except Exception:  # the picture reader names what is wrong with it
         return None
-    gain = _TIFF_GAIN.search(xmp) if isinstance(xmp, bytes) else None
-    scale = radiometry.kelvin_per_count or (gain and float(gain[1]))
-    if not is_float and not (scale and (is_deep or forced)):
+    scale = radiometry.kelvin_per_count or camera.kelvin_per_count
+    if not is_float and not ((scale and (is_deep or forced)) or (camera.radiometric and is_deep)):
         return None
-    values = decode(data, name).astype(np.float32)
-    if scale and not is_float:
-        values = values * scale + radiometry.offset_c
-        return _temperatures(values, name, read_meta(data)) if forced or _within(values, POSSIBLE_C) else None
-    if forced or described:
+    values, meta = _band(data, name, no_data), read_meta(data)
+    if not is_float:
+        values = values * (scale or FLIR_KELVIN_PER_COUNT) + radiometry.offset_c
+        if not (forced and scale) and not _within(values, POSSIBLE_C):
+            return None
+        picture = _temperatures(values, name, meta)
+        note = f"read at FLIR's usual {FLIR_KELVIN_PER_COUNT} K a count; pass --temp-scale if it had another"
+        return picture if scale else replace(picture, warnings=(*picture.warnings, note))
+    if forced or described or is_mosaic:
         # Floats from 0 to 1, and counts, are a picture.
         known = _within(_as_celsius(values), POSSIBLE_C) and not _within(values, (0, 1))
-        return _temperatures(values, name, read_meta(data)) if known else None
+        return _temperatures(values, name, meta) if known else None
     if not guess or not _looks_like_temperatures(values):
         return None
-    picture = _temperatures(values, name, read_meta(data))
-    doubt = "taken as temperatures by its range of values; if it is luminescence, pass --modality"
-    return replace(picture, warnings=(*picture.warnings, doubt))
+    return in_doubt(_temperatures(values, name, meta), "temperatures by its range of values")
+
+
+def _band(data: bytes, name: str, no_data: object) -> Array:
+    """A TIFF's one band as floats, with NaN where it is transparent or marked as having no data."""
+    stored = np.atleast_3d(decode(data, name, keep_alpha=True))
+    with np.errstate(over="ignore"):
+        values = stored[..., 0].astype(np.float32)
+        missing = (values <= _NO_DATA) | (values > _HUGE)
+        with suppress(ValueError):
+            missing |= values == np.float32(str(no_data))
+    if stored.shape[2] == 2 and stored[..., 1].any():  # some writers leave alpha all zero
+        missing |= stored[..., 1] == 0
+    return np.where(missing, np.float32(np.nan), values)
 
 
 def _looks_like_temperatures(values: Array) -> bool:
@@ -160,7 +204,7 @@ def _within(values: Array, limits: tuple[float, float]) -> bool:
 
 
 def _as_celsius(values: Array) -> Array:
-    return values - ZERO_C if (values > POSSIBLE_C[1]).mean() > 0.5 else values
+    return values - ZERO_C if (values > POSSIBLE_C[1]).sum() > np.isfinite(values).sum() / 2 else values
 
 
 def _temperatures(values: Array, name: str, meta: dict) -> Picture:

@@ -99,7 +99,7 @@ def _numbers(table: Table, column: str) -> list:
 def join_site(store: "Store", rows: Sequence[SiteRow]) -> list[str]:
     """Make these rows the run's survey data. Returns a message for each row that fits no module."""
     matched: dict[str, list[SiteEntry]] = defaultdict(list)
-    failed = {name for name, _ in store.errors()}
+    failed = {name for name, _ in store.errors()} | set(store.photographs())
     notes = []
     candidates = matching_names({row.image for row in rows}, store.names())
     for row in rows:

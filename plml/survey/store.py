@@ -18,6 +18,7 @@ from typing import Any
 from plml.assess import Criteria, SiteEntry, StringKey, assess, strings_with_pid
 from plml.errors import PlmlError
 from plml.io.corrections import Correction, review_of
+from plml.io.thermal_pictures import VISIBLE
 from plml.power_rating import Calibration, Rating
 from plml.records import ImageMeasurement, ImageResult, Source
 from plml.rules import Rules
@@ -167,8 +168,16 @@ class Store:
     def errors(self) -> Iterator[tuple[str, str]]:
         """Each image that gave no result, and why."""
         return self._database.execute(
-            f"SELECT name, error FROM {_CURRENT} WHERE error NOT NULL ORDER BY name"
+            f"SELECT name, error FROM {_CURRENT} WHERE error NOT NULL AND error != ? ORDER BY name",
+            (VISIBLE,),
         )
+
+    def photographs(self) -> Iterator[str]:
+        """The visible-light photographs, which were passed over."""
+        rows = self._database.execute(
+            f"SELECT name FROM {_CURRENT} WHERE error = ? ORDER BY name", (VISIBLE,)
+        )
+        return (name for (name,) in rows)
 
     def update_run(self, **values: Any) -> None:
         """Change entries of `run_info`, such as `thresholds` or `rules`. Only a writer's changes last."""

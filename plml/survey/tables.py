@@ -27,6 +27,7 @@ class Counts:
 
     images: int = 0  # that gave a result
     errors: int = 0
+    visible_photographs: int = 0  # passed over
     modules: int = 0
     cells: int = 0
     modules_with_warnings: int = 0
@@ -65,6 +66,7 @@ class Counts:
 def write_tables(store: Store, folder: Path) -> Counts:
     """Write the tables and run.json. Earlier files stay until all the new ones are whole."""
     headers, counts = Headers(), Counts(errors=sum(1 for _ in store.errors()))
+    counts.visible_photographs = sum(1 for _ in store.photographs())
     for result in store.results():
         headers.add(result)
         counts.add(result)

@@ -139,8 +139,7 @@ def measure_modules(
 ) -> list[ThermalMeasurement]:
     """Each module's steps against its neighbours, and the network's probabilities."""
     pixels, injected = picture.pixels.astype(np.float32), settings.thermal.injected_current
-    low, high = np.percentile(pixels, [1, 99])
-    min_step = min_step or (MIN_STEP_K if picture.radiometric else PICTURE_STEP * max(high - low, 1e-6))
+    min_step = min_step or _least_step(picture)
     faces = [_face(pixels, grid) for grid in grids]
 
     def measure(index: int, step: float) -> Steps:
@@ -184,6 +183,13 @@ def measure_modules(
         )
         modules.append(_with_view(module, pixels, sound_levels[index], min_step, picture.radiometric))
     return modules
+
+
+def _least_step(picture: Picture) -> float:
+    """MIN_STEP_K in the picture's own unit."""
+    if picture.radiometric or picture.counts_per_kelvin:
+        return MIN_STEP_K * (picture.counts_per_kelvin or 1)
+    return PICTURE_STEP * max(float(np.ptp(np.percentile(picture.pixels, [1, 99]))), 1e-6)
 
 
 def _kelvin_steps(steps: Steps, pattern: str, module_k: float, min_step: float) -> KelvinSteps:

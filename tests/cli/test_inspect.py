@@ -10,7 +10,9 @@ from plml.cli.main import app
 from plml.errors import PlmlError
 from plml.simulate.cells import procedural_tiles
 from plml.simulate.scenes import slanted_photograph
+from tests.io.picture_files import with_pillow
 from tests.io.test_sources import write_archive
+from tests.io.test_thermal_pictures import PHOTOGRAPH
 from tests.survey.builders import write_files
 
 
@@ -86,3 +88,16 @@ def test_given_corners_are_used_and_the_run_is_tracked(scene, monkeypatch):
 def test_wrong_call_is_refused_before_any_table_is_written(flags):
     assert isinstance(inspect(*flags).exception, PlmlError)
     assert not Path("in/out/modules.csv").exists()
+
+
+def test_a_visible_photograph_is_counted_and_is_no_error(folder):
+    write_files(
+        folder, {"twin.jpg": with_pillow(PHOTOGRAPH, "JPEG"), "s.csv": "image,module,string\ntwin.jpg,1,S\n"}
+    )
+    result = inspect("--survey", "in/s.csv")
+    assert result.exit_code == 0
+    assert "1 visible-light photograph passed over" in result.output
+    assert rows("errors.csv") == []
+    assert (
+        json.loads(Path("in/out/run.json").read_text(encoding="utf-8"))["counts"]["visible_photographs"] == 1
+    )

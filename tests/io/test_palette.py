@@ -12,6 +12,7 @@ GREY = module_picture(cell=40)
 RAMP = np.tile(np.arange(256, dtype=np.uint8), (40, 1))
 IRONBOW = [(0, 0, 20), (60, 0, 150), (180, 10, 150), (235, 85, 15), (255, 200, 10), (255, 255, 240)]
 RAINBOW = [(10, 0, 90), (0, 90, 220), (40, 190, 90), (240, 220, 0), (245, 30, 50), (255, 230, 220)]
+UNKNOWN = [(120, 120, 255), (60, 220, 220), (110, 255, 110), (255, 255, 120), (255, 130, 110)]
 
 
 def painted(grey, name):
@@ -50,7 +51,7 @@ def test_the_white_margin_of_a_figure_is_not_the_brightest_cell():
     assert not read_picture(with_pillow(figure, "PNG"), "a").pixels[:9].any()
 
 
-@pytest.mark.parametrize("colours", [IRONBOW, RAINBOW])
+@pytest.mark.parametrize("colours", [IRONBOW, RAINBOW, UNKNOWN])
 def test_a_thermal_cameras_scale_is_recovered_from_cold_to_hot(colours):
     picture = along(RAMP, colours)
     assert correlation(find_palette(picture).invert(picture), RAMP) > 0.99
@@ -58,7 +59,7 @@ def test_a_thermal_cameras_scale_is_recovered_from_cold_to_hot(colours):
 
 def test_luminescence_in_an_unknown_scale_is_refused():
     with pytest.raises(PlmlError, match=r"a\.png: a false-colour picture"):
-        read_picture(with_pillow(along(GREY, RAINBOW), "PNG"), "a.png")
+        read_picture(with_pillow(along(GREY, UNKNOWN), "PNG"), "a.png")
 
 
 @pytest.mark.parametrize("gains", [(1, 0.4, 0.8), (1, 0.05, 0.05), (0.7, 0.3, 1), (0.1, 1, 0.1)])

@@ -29,7 +29,6 @@ def read(data, name="a.tif", forced=False, **radiometry):
 
 @pytest.fixture
 def flir(shared_data):
-    pytest.importorskip("flyr")
     return (shared_data / "thermal" / "flir_reference.jpg").read_bytes()
 
 
@@ -52,10 +51,11 @@ def test_a_cut_off_flir_file_is_refused_by_name(flir):
         read(flir[: flir.index(b"FLIR\0\1") + 500], "a.jpg")
 
 
-def test_a_dji_file_gives_its_picture_its_place_and_the_way_to_temperatures(shared_data):
+def test_a_dji_file_gives_its_counts_its_place_and_the_way_to_temperatures(shared_data):
     picture = read((shared_data / "thermal" / "dji_rjpeg_rows.jpg").read_bytes(), "a.jpg")
     assert (picture.modality, picture.radiometric, picture.pixels.shape) == ("ir", False, (512, 640))
     assert picture.meta["latitude"] == pytest.approx(42.9534, abs=1e-3)
+    assert picture.pixels.dtype == np.uint16
     assert "DJI Thermal SDK" in picture.warnings[0]
 
 
@@ -68,6 +68,30 @@ def test_a_float_tiff_holds_celsius_or_kelvin(offset):
 def test_float_luminescence_is_not_taken_for_temperatures(top):
     glow = np.pad(CELSIUS / 60 * top, 4).astype(np.float32)
     assert read(tiff(glow)) is None
+
+
+@pytest.mark.parametrize("mark", ["alpha", "tag"])
+def test_a_mosaic_holds_temperatures_and_its_blank_rim_is_not_cold(mark):
+    seen = np.pad(np.ones(CELSIUS.shape), 8)
+    band = np.pad(CELSIUS - 30, 8).astype(np.float32)
+    if mark == "alpha":
+        data = tiff(np.dstack([band, 255 * seen]).astype("f4"), photometric="minisblack", extrasamples=[2])
+    else:
+        data = tiff(np.where(seen, band, -99).astype("f4"), extratags=[(42113, "s", 0, "-99")])
+    picture = read(data)
+    assert picture.pixels[8:-8, 8:-8] == pytest.approx(CELSIUS - 30, abs=1e-3)
+    assert picture.pixels[0, 0] == pytest.approx(np.median(CELSIUS) - 30, abs=1e-3)
+
+
+def test_a_radiometric_cores_tiff_has_the_usual_scale_unless_it_says_that_it_has_none():
+    counts = np.rint((CELSIUS + 273.15) / 0.04).astype(np.uint16)
+    model = (272, "s", 0, "Vue Pro R")
+    picture = read(tiff(counts, extratags=[model]))
+    assert picture.pixels == pytest.approx(CELSIUS, abs=0.03)
+    assert "--temp-scale" in picture.warnings[0]
+    xmp = b"<FLIR:TlinearGain>0.00</FLIR:TlinearGain>"
+    plain = read(tiff(counts, extratags=[model, (700, "B", len(xmp), xmp)]))
+    assert (plain.modality, plain.radiometric) == ("ir", False)
 
 
 def test_an_integer_tiff_gives_kelvin_only_with_its_scale():
