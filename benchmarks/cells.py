@@ -1,8 +1,8 @@
-"""What a cell model's scores hide: small cells, sizes of defects, review, int8, and speed.
+"""What a cell model's scores hide: small cells, sizes of defects, review, int8, the cascade, and speed.
 
-    python benchmarks/cells.py DATA resolution masks review int8 speed [--model FOLDER]
+    python benchmarks/cells.py DATA resolution masks review int8 screen speed [--model FOLDER]
 
-DATA holds elpv/ and escdd/. Everything is measured on the model's validation cells.
+DATA holds elpv/ and escdd/. Everything is measured on the model's validation cells, so it must have some.
 """
 
 import argparse
@@ -13,10 +13,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from plml.classify.cascade import PASS_ON
 from plml.classify.inference import load_model, sigmoid
 from plml.classify.maps import defect_masks, line_length
 from plml.classify.prepare import prepare_tiles, resize
-from plml.luminescence.rules import needs_review
 from plml.rules import Rules
 from plml.train.evaluation.evaluate import Evaluation, evaluate_model
 from plml.train.evaluation.metrics import Outcomes
@@ -66,12 +66,13 @@ def review(run: Evaluation, model: str) -> None:
     """Wrong calls that remain once a person has checked the cells marked `review`."""
     outcomes, classes = run.outcomes, run.spec.classes
     novelty = load_model(model).predict([sample.load().tile for sample in run.samples]).novelty
-    scores = dict(zip(classes, outcomes.probabilities.T, strict=True))
+    distance = np.abs(outcomes.probabilities - [run.spec.thresholds[name] for name in classes])
+    distance = distance[:, [name != "finger" for name in classes]].min(axis=1)
     wrong = ~np.isnan(outcomes.labels) & (outcomes.called != (outcomes.labels >= 0.5))
     print("margin  marked", *(f"{name:>10}" for name in classes))
     print(f"{'none':14}", *(f"{count:10}" for count in wrong.sum(axis=0)))
     for margin in sorted({0.05, 0.1, 0.15, 0.2, Rules().review_margin}):
-        marked = needs_review(scores, run.spec.thresholds, novelty, Rules(review_margin=margin))
+        marked = (distance < margin) | (novelty > Rules().review_novelty)
         print(f"{margin:<7} {marked.mean():6.1%}", *(f"{count:10}" for count in wrong[~marked].sum(axis=0)))
 
 
@@ -90,6 +91,18 @@ def int8(run: Evaluation, model: str) -> None:
     _print_f1("ONNX ", run.outcomes)
 
 
+def screen(run: Evaluation, model: str) -> None:
+    """The share of cells that this model would pass on to a strong one, at several levels."""
+    outcomes = run.outcomes
+    highest = outcomes.probabilities[:, outcomes.classes.index("defect")]  # at least that of any fault
+    groups = {name: labels >= 0.5 for name, labels in zip(outcomes.classes, outcomes.labels.T, strict=True)}
+    groups = {name: groups[name] for name in ("crack", "isolated", "defect")}
+    groups["sound"] = outcomes.labels[:, outcomes.classes.index("defect")] == 0
+    print("level", *(f"{name:>10}" for name in groups))
+    for level in sorted({0.05, 0.1, 0.2, 0.3, PASS_ON}):
+        print(f"{level:<5}", *(f"{np.mean(highest[cells] >= level):10.1%}" for cells in groups.values()))
+
+
 def speed(run: Evaluation, model: str) -> None:
     """Tiles a second on every core, preparation included."""
     size = run.spec.preparation.width, run.spec.preparation.height
@@ -103,12 +116,15 @@ def _print_f1(title: str, outcomes: Outcomes) -> None:
     parts = (outcomes.of_class(name) for name in outcomes.classes)
     print(
         title,
-        *(f"{2 * np.sum(truth & call) / (truth.sum() + call.sum()):10.3f}" for _, truth, _, call in parts),
+        *(
+            f"{2 * np.sum(truth & call) / max(truth.sum() + call.sum(), 1):10.3f}"
+            for _, truth, _, call in parts
+        ),
     )
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (resolution, masks, review, int8, speed)}
+    parts = {part.__name__: part for part in (resolution, masks, review, int8, screen, speed)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="+", choices=parts)

@@ -1,11 +1,11 @@
 """How often the grid is right, what a slanted photograph costs the classifier, and how fast it is.
 
-    python benchmarks/geometry.py real --data DATA
+    python benchmarks/geometry.py real power --data DATA
     python benchmarks/geometry.py scenes --count 500 [--seeds 3 17] [--save DIR]
     python benchmarks/geometry.py slant --data DATA
     python benchmarks/geometry.py speed
 
-DATA holds `modules/index.csv` and `elpv/cells.csv`.
+DATA holds modules/, more_modules/, elpvpower/ and elpv/.
 """
 
 import argparse
@@ -19,8 +19,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from plml.classify.locator import load_locator
 from plml.errors import PlmlError
-from plml.geometry.find import find_modules
+from plml.geometry.find import find_grids
 from plml.geometry.warp import frame_corners, mosaic
 from plml.io.pictures import read_picture
 from plml.pipeline import inspect
@@ -28,33 +29,71 @@ from plml.records import Array, Grid, Picture
 from plml.settings import Settings
 from plml.simulate.elpv import elpv_modules
 from plml.simulate.scenes import Scene, random_scene, slanted_photograph
-from plml.simulate.score import corner_errors, grid_fault
+from plml.simulate.score import corner_errors, grid_fault, grids_agree
+from plml.train.data.readers.corners import read_marked
 
-CORNER_TOLERANCE = 0.04  # of a cell's width
+CORNER_TOLERANCE = 0.03  # of a cell's width
+CORNERS_TABLE = Path(__file__).parents[1] / "training" / "elpvpower-corners.csv"
+MORE_MODULES = {  # model-labelled; the long line of the strip may be a busbar or a gap
+    "coupon_el.tif": "1x2",
+    "coupon_pl.tif": "1x2",
+    "half_cut_cracked.jpg": "6x12",
+    "half_cut_slanted.jpg": "24x6",
+    "howcroft_halo.jpg": "12x6",
+    "one_cell_9bb.jpg": "1x1",
+    "one_cell_cracked.jpg": "1x1",
+    "strip_cells.jpg": "1x11 or 2x11",
+}
 
 
 def real_files(options: argparse.Namespace) -> None:
     """Photographs against their listed grids and corner files."""
-    folder = options.data / "modules"
-    entries, right, errors = _rows(folder / "index.csv"), 0, []
-    for entry in entries:
-        path = folder / entry["image"]
+    folder, right, errors = options.data / "modules", 0, []
+    entries = {options.data / "more_modules" / name: listed for name, listed in MORE_MODULES.items()}
+    for row in _rows(folder / "index.csv"):
+        entries[folder / row["image"]] = f"{row['rows']}x{row['cols']}" if row["rows"] else "partial"
+    for path, listed in entries.items():
         pixels = read_picture(path.read_bytes(), path.name).pixels
         grids, refusal = _find(pixels)
-        found = ", ".join("partial" if grid.partial else f"{grid.rows}x{grid.cols}" for grid in grids)
-        listed = f"{entry['rows']}x{entry['cols']}" if entry["rows"] else "partial"
-        right += found == listed
+        found = ", ".join(f"{grid.rows}x{grid.cols}" + " partial" * grid.partial for grid in grids)
+        same = len(grids) == 1 and (
+            grids[0].partial if listed == "partial" else found.split()[0] in listed.split()
+        )
+        right += same
         notes = [refusal, *(warning for grid in grids for warning in grid.warnings)]
         if grids and (corner_file := path.with_suffix(".corners.csv")).exists():
             corners = np.array([(float(row["x"]), float(row["y"])) for row in _rows(corner_file)])
             errors.append(corner_errors(corners, grids[0].cells, grids[0].cell_size[0]))
             notes.append(f"{np.mean(errors[-1] <= CORNER_TOLERANCE):.0%} of corners right")
-        print(f"{'ok  ' if found == listed else 'MISS'} {path.name:28} {listed:8} {found:8}", *notes)
+        print(f"{'ok  ' if same else 'MISS'} {path.name:28} {listed:8} {found:8}", *notes)
         _save(options.save, path.stem, pixels, grids)
     print(f"right grids: {right} of {len(entries)}")
     if errors:
         near = np.concatenate(errors) <= CORNER_TOLERANCE
         print(f"corners within {CORNER_TOLERANCE:.0%} of a cell's width: {near.mean():.1%} of {near.size}")
+
+
+def power(options: argparse.Namespace) -> None:
+    """ELPVPower by split and kind. A right grid has the listed rows and columns, each cell in place."""
+    folder = options.data / "elpvpower"
+    kinds = {row["image"]: row["kind"] for row in _rows(folder / "index.csv")}
+    tally: dict[str, Counter[str]] = {}
+    for file in read_marked(CORNERS_TABLE, folder):
+        pixels = read_picture(file.path.read_bytes(), file.name).pixels
+        grids, refusal = _find(pixels)
+        counted = [(grid.rows, grid.cols) for grid in grids] == [
+            (grid.rows, grid.cols) for grid in file.grids
+        ]
+        outcome = "right" if grids_agree(file.grids, grids) else "shifted" if counted else "WRONG"
+        outcome += ", warned" * _warned(grids)
+        part = "held out" if file.split == "test" else "trained on" if file.split == "train" else "validation"
+        for key in (part, f"{part}, {kinds[file.name]}"):
+            tally.setdefault(key, Counter())[outcome] += 1
+        if outcome != "right":
+            print(file.name, part, outcome, refusal, *(f"{grid.rows}x{grid.cols}" for grid in grids))
+            _save(options.save, file.path.stem, pixels, grids)
+    for key, outcomes in sorted(tally.items()):
+        print(f"{key}, {outcomes.total()}: {dict(outcomes)}")
 
 
 def scenes(options: argparse.Namespace) -> None:
@@ -66,7 +105,7 @@ def scenes(options: argparse.Namespace) -> None:
         scene = random_scene(seed, options.cells)
         pixels = _one_channel(scene).pixels
         grids, refusal = _find(pixels)
-        warned = bool(refusal) or any("--grid" in warning for grid in grids for warning in grid.warnings)
+        warned = _warned(grids)
         fault = refusal or grid_fault(scene, grids)
         tally[f"{'missed' if fault else 'right'}, {'with' if warned else 'without'} a warning"] += 1
         if fault:
@@ -106,7 +145,8 @@ def slant(options: argparse.Namespace) -> None:
 
 
 def speed(_: argparse.Namespace) -> None:
-    """Time to find the grid of a 60-cell module in 4 megapixels."""
+    """Time to find the grid of a 60-cell module in 4 megapixels, on one core."""
+    cv2.setNumThreads(1)
     wall_ms, cpu_ms = [], []
     for module in [module for module in elpv_modules("val") if module.cols == 10]:
         pixels = slanted_photograph(module.tiles(), module.number, 230).pixels
@@ -120,6 +160,10 @@ def speed(_: argparse.Namespace) -> None:
     print(f"median of {len(wall_ms)}: {np.median(wall_ms):.0f} ms ({np.median(cpu_ms):.0f} ms of CPU)")
 
 
+def _warned(grids: Sequence[Grid]) -> bool:
+    return not grids or any("--grid" in warning for grid in grids for warning in grid.warnings)
+
+
 def _rows(path: Path) -> list[dict[str, str]]:
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
@@ -130,7 +174,7 @@ def _one_channel(scene: Scene) -> Picture:
 
 def _find(pixels: Array) -> tuple[list[Grid], str]:
     try:
-        return find_modules(pixels), ""
+        return find_grids(pixels, load_locator(threads=1)), ""
     except PlmlError as error:
         return [], f"refused: {error}"
 
@@ -161,12 +205,12 @@ def _save(folder: Path | None, name: str, pixels: Array, grids: Sequence[Grid]) 
 
 
 def main() -> None:
-    parts = {"real": real_files, "scenes": scenes, "slant": slant, "speed": speed}
+    parts = {"real": real_files, "power": power, "scenes": scenes, "slant": slant, "speed": speed}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="+", choices=parts)
-    parser.add_argument("--data", type=Path, help="the data folder, for real and slant")
+    parser.add_argument("--data", type=Path, help="the data folder, for real, power and slant")
     parser.add_argument("--count", type=int, default=500, help="how many scenes")
     parser.add_argument("--first", type=int, default=0, help="the first scene's seed")
     parser.add_argument("--seeds", type=int, nargs="+", help="these scenes only")
@@ -176,8 +220,8 @@ def main() -> None:
     parser.add_argument("--px-per-cell", type=float, default=250, help="of the slanted photographs")
     parser.add_argument("--tilt", type=float, default=25, help="of the slanted photographs, in degrees")
     options = parser.parse_args()
-    if options.data is None and {"real", "slant"} & set(options.parts):
-        parser.error("real and slant need --data")
+    if options.data is None and {"real", "power", "slant"} & set(options.parts):
+        parser.error("real, power and slant need --data")
     for part in options.parts:
         print(f"\n{part}: {parts[part].__doc__}")
         parts[part](options)

@@ -19,20 +19,34 @@ from plml.simulate.scenes import slanted_photograph
 ROWS, COLS = 6, 10
 PIXELS = 4_000_000
 ORIGINALS = 6  # each input is a link to one of this many files, and is inspected in full
+FAULTY_CELLS = 2
 SAMPLE_S = 0.2
 
 
-def write_photographs(folder: Path, count: int) -> None:
-    """4-megapixel JPEGs of slanted 60-cell modules: ELPV val cells if installed, else drawn ones."""
+def write_photographs(folder: Path, count: int, damaged: bool = False) -> None:
+    """4-megapixel JPEGs of slanted 60-cell modules: ELPV val cells if installed, else drawn ones.
+
+    A third of those cells have a defect. Unless the modules are to be `damaged`, all but two of each
+    give way to cells of their module that were rated sound.
+    """
     real = [m for m in elpv_modules("val") if (m.rows, m.cols) == (ROWS, COLS)] if is_installed() else []
     originals = []
     for seed in range(min(count, ORIGINALS)):
         rng = np.random.default_rng(seed)
         tiles = real[seed % len(real)].tiles() if real else procedural_tiles(rng, ROWS, COLS, 220)
+        if real and not damaged:
+            tiles = _mostly_sound(rng, tiles, real[seed % len(real)].defect_probability())
         pixels = slanted_photograph(tiles, seed, px_per_cell=220).pixels
         scale = (PIXELS / (pixels.shape[0] * pixels.shape[1])) ** 0.5
         originals.append(cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC))
     _write_links(folder, originals, count)
+
+
+def _mostly_sound(rng: np.random.Generator, tiles: np.ndarray, ratings: np.ndarray) -> np.ndarray:
+    cells, ratings = tiles.reshape(-1, *tiles.shape[2:]).copy(), ratings.ravel()
+    replaced = rng.permutation(np.flatnonzero(ratings > ratings.min()))[FAULTY_CELLS:]
+    cells[replaced] = cells[rng.choice(np.flatnonzero(ratings == ratings.min()), len(replaced))]
+    return cells.reshape(tiles.shape)
 
 
 def write_crops(folder: Path, count: int) -> None:

@@ -22,7 +22,7 @@ from measure import COLS, ORIGINALS, ROWS, run_inspect, write_photographs
 from plml.classify.inference import load_model
 from plml.geometry.warp import cut_tiles
 from plml.luminescence.locate import locate
-from plml.model_choice import cell_model_folder
+from plml.model_choice import cell_models
 from plml.pipeline import measure_picture, read_source
 from plml.records import Source
 from plml.report.page import write_report
@@ -33,7 +33,7 @@ from plml.survey.store import Store
 from plml.survey.tables import write_tables
 
 BASELINE_TILE = 224
-REST = "PID, maps, view, action"
+REST = "strong network, PID, maps, view"
 
 
 class Stages(Counter[str]):
@@ -82,11 +82,12 @@ def baseline(files: list[Path], table: Path) -> Stages:
     return stages
 
 
-def plml_stages(files: list[Path], out: Path, count: int, model_name: str | None) -> Stages:
+def plml_stages(files: list[Path], out: Path, count: int, model_name: str | None, effort: str) -> Stages:
     """The stages of one worker on one core, then those that run once over the store of `count` results."""
     cv2.setNumThreads(1)
-    settings = Settings(model=model_name, threads=1)
-    model = load_model(cell_model_folder(settings), settings.threads)
+    settings = Settings(model=model_name, effort=effort, threads=1)
+    models = cell_models(settings)
+    model = load_model(models.screen or models.judge, settings.threads)
     size = (model.spec.preparation.width, model.spec.preparation.height)
     for batch in (files[:1], files):
         stages = Stages(time.process_time)
@@ -97,13 +98,13 @@ def plml_stages(files: list[Path], out: Path, count: int, model_name: str | None
                 located, grids = locate(picture, file.name, settings)
             with stages.timing("cut tiles", len(batch)):
                 tiles = cut_tiles(located.pixels, grids[0], size)
-            with stages.timing("network", len(batch)):
+            with stages.timing("first network", len(batch)):
                 model.predict(tiles.reshape(-1, *tiles.shape[2:]))
             with stages.timing(REST, len(batch)):  # repeats the three stages above
                 result = measure_picture(picture, file.name, settings)
             with stages.timing("encode for the store", len(batch)):
                 pack(result)
-    stages[REST] -= stages["find the grid"] + stages["cut tiles"] + stages["network"]
+    stages[REST] -= stages["find the grid"] + stages["cut tiles"] + stages["first network"]
     with Store.open(out) as store:
         with stages.timing("tables", count):
             write_tables(store, out)
@@ -117,19 +118,23 @@ def main() -> None:
     parser.add_argument("--photographs", type=int, default=40, help="for plml")
     parser.add_argument("--baseline", type=int, default=5, help="of them for the baseline")
     parser.add_argument("--model", help="a model folder, in place of the shipped one")
+    parser.add_argument("--efforts", nargs="+", default=["fast", "balanced"])
+    parser.add_argument("--damaged", action="store_true", help="a third of the cells have a defect")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        folder, out = Path(scratch, "photographs"), Path(scratch, "out")
-        write_photographs(folder, arguments.photographs)
+        folder = Path(scratch, "photographs")
+        write_photographs(folder, arguments.photographs, arguments.damaged)
         files = sorted(folder.iterdir())
-        seconds, _ = run_inspect(folder, out, ["--model", arguments.model] if arguments.model else [])
         theirs = baseline(files[: arguments.baseline], Path(scratch, "baseline.csv"))
-        ours = plml_stages(files[:ORIGINALS], out, len(files), arguments.model)
-    theirs.show(f"Baseline, on {usable_cores()} cores")
-    ours.show("plml, processor time on one core")
-    rate, baseline_rate = len(files) / seconds, 1000 / sum(theirs.values())
-    print(f"\nPhotographs a second: baseline {baseline_rate:.2f}, plml {rate:.2f}")
-    print(f"plml has {rate / baseline_rate:.1f} times the baseline's throughput")
+        theirs.show(f"Baseline, on {usable_cores()} cores")
+        baseline_rate = 1000 / sum(theirs.values())
+        for effort in arguments.efforts:
+            out, flags = Path(scratch, effort), ["--model", arguments.model] if arguments.model else []
+            rate = len(files) / run_inspect(folder, out, [*flags, "--effort", effort])[0]
+            ours = plml_stages(files[:ORIGINALS], out, len(files), arguments.model, effort)
+            ours.show(f"plml, {effort}, processor time on one core")
+            print(f"\nPhotographs a second: baseline {baseline_rate:.2f}, plml {rate:.2f}")
+            print(f"plml has {rate / baseline_rate:.1f} times the baseline's throughput")
 
 
 if __name__ == "__main__":

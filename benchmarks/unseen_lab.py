@@ -1,8 +1,9 @@
-"""A short run of the cell network without one E-SCDD lab, scored on that lab.
+"""The strong model's recipe without one E-SCDD lab, scored on that lab; for each lab in turn.
 
-    python benchmarks/unseen_lab.py DATA OUT [--lab CSIR] [KEY=VALUE ...]
+    python benchmarks/unseen_lab.py DATA OUT [--labs CSIR ARTS SDLE] [KEY=VALUE ...]
 
-DATA holds elpv/ and escdd/. OUT gets the model folder. The keys are those of `plml train`.
+DATA holds elpv/, escdd/ and elpvpower/. OUT gets a model folder for each lab.
+The keys are those of `plml train`.
 """
 
 import argparse
@@ -16,13 +17,8 @@ from plml.train.evaluation.evaluate import evaluate_model
 from plml.train.export.card import markdown_table, score_rows, score_summary
 from plml.train.run import train_model
 
-RECIPE = (
-    "experiment=el-coarse",
-    "model.epochs=4",
-    "model.module_odds=1",
-    "augment.texture=0.15",
-    "augment.pristine=0.4",
-)
+CORNERS_TABLE = Path(__file__).parents[1] / "training" / "elpvpower-corners.csv"
+RECIPE = ("experiment=el-strong", "split.folds=null", "split.val=0.15", "screen=null", "mlflow.enabled=false")
 
 
 def part_of(escdd: Path, folder: Path, lab: str, inside: bool) -> Path:
@@ -43,22 +39,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--lab", default="CSIR")
+    parser.add_argument("--labs", nargs="+", default=["CSIR", "ARTS", "SDLE"])
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE")
     options = parser.parse_intermixed_args()
-    with TemporaryDirectory() as scratch:
-        own, others = (
-            part_of(options.data / "escdd", Path(scratch, name), options.lab, name == "own")
-            for name in ("own", "others")
-        )
-        places = [
-            f"data.path=['{options.data}/elpv','{others}']",
-            f"out='{options.out}'",
-            f"name='without {options.lab}'",
-        ]
-        train_model(compose_config([*RECIPE, *places, *options.overrides]))
-        scores = evaluate_model(options.out, [str(own)], "all").scores
-    print(f"{options.lab}: {score_summary(scores)}\n{markdown_table(score_rows(scores))}")
+    for lab in options.labs:
+        with TemporaryDirectory() as scratch:
+            own, others = (
+                part_of(options.data / "escdd", Path(scratch, name), lab, name == "own")
+                for name in ("own", "others")
+            )
+            places = [
+                f"data.path=['{options.data}/elpv','{others}']",
+                f"extra.modules='{CORNERS_TABLE}'",
+                f"extra.images='{options.data}/elpvpower'",
+                f"out='{options.out / lab}'",
+                f"name='without {lab}'",
+            ]
+            train_model(compose_config([*RECIPE, *places, *options.overrides]))
+            scores = evaluate_model(options.out / lab, [str(own)], "all").scores
+        print(f"{lab}: {score_summary(scores)}\n{markdown_table(score_rows(scores))}", flush=True)
 
 
 if __name__ == "__main__":

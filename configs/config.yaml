@@ -15,11 +15,21 @@ checkpoints: null             # a folder to keep them in; null: below outputs/ch
 
 split:
   by: module   # or cell, which overstates every score and is here to show by how much
-  val: 0.2     # share that stops training and sets calibration and thresholds, unless the data has a val split
+  val: 0.2     # share that stops training and sets calibration and thresholds, unless the data has a val split;
+               # 0, with folds: learn from everything, and calibrate on what the folds held out
   folds: null  # a number: also cross-validate in that many folds; source: leave each source out in turn
+
+extra:           # cells to learn from that are never scored
+  modules: null  # a corners table of whole modules, whose cells a model.teacher labels
+  images: null   # the folder of its pictures; null: the table's own
+  cells: 5000    # how many of their cells, at most
+  drawn: 0       # drawn cells of modern makes, to paint defects on
 
 thresholds: {}       # {defect: 0.7}: in place of those that the validation data gives
 min_px_per_cell: {}  # {crack: 60}: below this cell size `plml inspect` leaves the class empty
+
+screen: null         # a shipped small model with the same classes, for --effort
+pid: null            # the shipped PID model to go with it: pid or pid-open; null: that of the base
 
 card:
   summary: ""  # a paragraph on what the model is for

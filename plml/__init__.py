@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from plml.classify.inference import load_model
     from plml.errors import PlmlError
-    from plml.geometry.find import find_modules
     from plml.geometry.outline import convex_hull, fit_corners, median_filter, threshold
     from plml.geometry.warp import cut_tiles, warp_quad
+    from plml.luminescence.find import find_modules
     from plml.pipeline import inspect, read
     from plml.records import Grid, ImageResult, ModuleResult, Picture
     from plml.rules import Rules
@@ -31,7 +31,7 @@ _PUBLIC = {
     "rules": ("Rules",),
     "pipeline": ("inspect", "read"),
     "geometry.outline": ("median_filter", "threshold", "convex_hull", "fit_corners"),
-    "geometry.find": ("find_modules",),
+    "luminescence.find": ("find_modules",),
     "geometry.warp": ("warp_quad", "cut_tiles"),
     "classify.inference": ("load_model",),
 }

@@ -35,6 +35,7 @@ class Rules:
         pid_action: The action for PID.
         review_margin: How near its threshold a probability sets `review`; 0.1 marks about a tenth of cells.
         review_novelty: The `novelty` above which `review` is set.
+        review_unusual: The same for `unusual`.
         thermal: The limits for thermal images, as in docs/thermal.md.
     """
 
@@ -47,6 +48,7 @@ class Rules:
     review_margin: float = 0.1
     review_novelty: float = 1.0
     thermal: ThermalRules = field(default_factory=ThermalRules)
+    review_unusual: float = 0.5
 
     @classmethod
     def from_mapping(cls, changes: Mapping[str, Any], file: object = None) -> "Rules":

@@ -41,6 +41,8 @@ CLASSES = {each.name: each for each in (
                 colour="#00b386", counts_by_share=True, always=True),
     DefectClass("defect", "any fault that may cost power", "with a fault of no known class",
                 "Any defect", "#f0e442", fault=False, always=True),
+    DefectClass("interconnect", "a ribbon that is not soldered, or broken", "with a faulty ribbon",
+                "Faulty ribbon", "#ff8a65", counts_by_share=True),
     DefectClass("finger", "an interrupted finger, which is cosmetic", "with an interrupted finger",
                 "Interrupted finger", "#b3a2f5", fault=False),
 )}
@@ -123,7 +125,10 @@ CELL_COLUMNS = FIXED_CELL_COLUMNS | _table(
     Column("crack_length", float, "cell widths", "of all its cracks together"),
     Column("dark_area", float, SHARE, "under a quarter as bright as the cell's sound part", "Dark share"),
     Column("partly_dark_area", float, SHARE, "a quarter to half as bright", "Partly dark share"),
-    Column("novelty", float, "", "over 1 is unlike the training data", "Novelty (over 1 is unusual)"),
+    Column("novelty", float, "", "over 1 is unlike the training data", "Novelty (over 1 is unfamiliar)"),
+    Column(
+        "unusual", float, SHARE, "how unlike the other cells of its module it is", "Unlike its neighbours"
+    ),
     Column("crack_mode", str, "", "`A`, `B` or `C`, from two currents"),
     Column("voltage_drop_mv", float, "mV", "across its darkest area, from two currents"),
     Column("temperature_c", float, "°C", "its median temperature"),

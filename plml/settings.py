@@ -12,6 +12,7 @@ from plml.io.thermal import Radiometry
 from plml.records import Kind, Modality
 from plml.rules import Rules
 
+Effort = Literal["fast", "balanced", "best"]
 Corners = tuple[float, ...]  # x0, y0, ... x3, y3
 
 
@@ -56,9 +57,12 @@ class Settings:
         daylight: How stacks are read and extracted.
         thermal: How temperatures are read.
         threads: For the model; 0 uses every core. Results do not depend on it.
+        effort: "fast" uses the small cell model, "best" the strong one, and "balanced" the strong one for
+            the cells that the small one does not clear.
+        locator: The folder of a locator of your own.
 
     Raises:
-        PlmlError: If `modality` or `kind` is none of its choices.
+        PlmlError: If `modality`, `kind` or `effort` is none of its choices.
     """
 
     modality: Modality | Literal["auto"] = "auto"
@@ -74,9 +78,16 @@ class Settings:
     daylight: DaylightOptions = field(default_factory=DaylightOptions)
     thermal: ThermalOptions = field(default_factory=ThermalOptions)
     threads: int = 0
+    effort: Effort = "balanced"
+    locator: str | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("modality", ("auto", *get_args(Modality))), ("kind", get_args(Kind))):
+        known = {
+            "modality": ("auto", *get_args(Modality)),
+            "kind": get_args(Kind),
+            "effort": get_args(Effort),
+        }
+        for name, choices in known.items():
             if getattr(self, name) not in choices:
                 raise PlmlError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}")
 

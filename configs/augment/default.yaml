@@ -6,7 +6,7 @@ half_cut: 0.2        # keep half of a sound cell
 cell_design: 0.3     # wide gaps, cut corners, more busbars
 texture: 0.15        # take on the grain of a sound cell
 paint: 0.25          # of sound cells
-painted: {crack: 4, isolated: 3.5, corrosion: 2.5, finger: 1}  # odds of each class
+painted: {crack: 4, isolated: 3.5, corrosion: 2.5, finger: 1, interconnect: 3, defect: 0.8}  # odds of each class
 vignetting: 0.5
 halo: 0.25
 saturation: 0.08

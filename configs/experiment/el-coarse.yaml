@@ -1,5 +1,5 @@
 # @package _global_
-# First stage of the shipped cell model: small tiles, at twice the speed.
+# First stage of a small cell network from ImageNet weights: small tiles, at twice the speed.
 defaults:
   - override /data: mix
   - override /model: cnn

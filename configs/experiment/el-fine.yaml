@@ -1,5 +1,5 @@
 # @package _global_
-# Second stage of the shipped cell model: tiles of the final size.
+# Second stage, after el-coarse: larger tiles.
 defaults: [el-coarse, _self_]
 name: el-fine
 model:

@@ -1,5 +1,5 @@
 # @package _global_
-# Third stage of the shipped cell model: the long one, with all of the augmentation.
+# Third stage, after el-fine: the long one, with all of the augmentation.
 defaults: [el-fine, _self_]
 name: el-long
 model:

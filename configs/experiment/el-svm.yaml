@@ -5,14 +5,14 @@ defaults:
   - override /model: svm
 
 out: models/el-svm
-classes: [crack, isolated, corrosion, finger, defect]  # as el-cnn, so that both get the same split
+classes: [crack, isolated, corrosion, finger, defect]
 model:
+  base: el-cnn
   flips: false
-thresholds: {defect: 0.65}  # as el-cnn
 card:
   summary: >-
     A support vector machine for each class, on the embeddings of the shipped network el-cnn. It is
-    what `plml train model=svm` makes, trained on the public data.
+    what `plml train model=svm model.base=el-cnn` makes, trained on the public data.
   limits:
     - It gives no class maps, so `isolated_area` and `crack_length` stay empty.
     - It shares its features with el-cnn, and so most of its mistakes; it is no independent second opinion.

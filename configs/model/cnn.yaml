@@ -6,6 +6,9 @@ backbone: resnet18.a1_in1k  # a timm name, or torchvision/NAME
 pretrained: true
 blocks: [1, 1, 1]           # blocks kept in each stage of a ResNet; null keeps all
 base: null                  # a model folder or a shipped name, in place of the three keys above
+teacher: null               # a probe, which labels what the data leaves unknown
+cache: outputs/features     # of the teacher's features
+weight_of: {}               # {modules: 0.5}: how often a source's tiles come up
 epochs: 12
 tiles_per_epoch: null       # null: as many as there are
 min_tiles_per_epoch: 0      # a small set is drawn from again, differently augmented, up to this many

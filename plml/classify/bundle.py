@@ -13,13 +13,13 @@ from plml.classify.prepare import NORMALISATIONS, Preparation
 from plml.errors import PlmlError
 from plml.paths import MODELS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the task "maps", `screen` and `pid`
 SPEC_FILE = "model.json"
 WEIGHTS_FILE = "model.onnx"
 CARD_FILE = "README.md"
 TUNABLE_FILE = "weights.safetensors"  # a network's weights for fine-tuning; inspection never reads them
 
-TASKS = ("multilabel", "multiclass")
+TASKS = ("multilabel", "multiclass", "maps")
 MAX_SPEC_BYTES = 10_000_000
 TILE_SIDES = range(4, 2049)
 # Columns of the result tables, which a class would overwrite.
@@ -36,7 +36,7 @@ class ModelSpec:
     family: str
     classes: tuple[str, ...]
     preparation: Preparation
-    task: str = "multilabel"  # or "multiclass": exactly one class holds
+    task: str = "multilabel"  # or "multiclass": exactly one class holds; or "maps": a locator
     calibration: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # scale, bias on a logit
     thresholds: Mapping[str, float] = field(default_factory=dict)
     min_px_per_cell: Mapping[str, float] = field(default_factory=dict)
@@ -46,6 +46,8 @@ class ModelSpec:
     limits: tuple[str, ...] = ()
     provenance: Mapping[str, str] = field(default_factory=dict)  # code version; hashes of data and split
     weights_sha256: str | None = None
+    screen: str | None = None  # a shipped small model with the same classes, which clears most cells
+    pid: str | None = None  # the shipped PID model to use, if not the usual one
 
 
 def model_folder(model: str | Path) -> Path:
@@ -166,6 +168,10 @@ def _text(value: Any) -> bool:
     return isinstance(value, str)
 
 
+def _shipped(value: Any) -> bool:
+    return value is None or (_text(value) and value in {folder.name for folder in MODELS.iterdir()})
+
+
 def _number(low: float, high: float) -> _Check:
     return lambda value: type(value) in (int, float) and low <= value <= high
 
@@ -200,4 +206,6 @@ _RULES: dict[str, tuple[str, _Check]] = {
     "limits": ("a list of sentences", _list_of(_text)),
     "provenance": ("an object of texts", _mapping_of(_text)),
     "weights_sha256": ("text", lambda v: v is None or _text(v)),
+    "screen": ("the name of a shipped model", _shipped),
+    "pid": ("the name of a shipped model", _shipped),
 }

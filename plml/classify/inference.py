@@ -16,7 +16,7 @@ from plml.records import Array
 GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider", "DmlExecutionProvider")
 CPU_BATCH_PIXELS = 200_000  # a batch this small keeps the activations in the processor's cache
 GPU_BATCH_PIXELS = 4_000_000
-OUTPUT_RANKS = {"logits": 2, "maps": 4, "novelty": 1, "embedding": 2}  # all but the first are optional
+OUTPUT_RANKS = {"logits": 2, "maps": 4, "novelty": 1, "embedding": 2, "patches": 4}  # only logits is required
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Prediction:
     maps: Array | None = None  # (n, classes, height, width), logits
     novelty: Array | None = None  # (n,); over 1 is unlike the training data
     embedding: Array | None = None  # (n, features)
+    patches: Array | None = None  # (n, features, height, width), to compare cells place by place
 
 
 def sigmoid(logits: Array) -> Array:
@@ -58,23 +59,30 @@ def open_session(weights: bytes, file: Path, threads: int = 0) -> onnxruntime.In
             weights, options, [*gpus, "CPUExecutionProvider"], enable_fallback=False
         )
     except Exception as error:  # ONNX Runtime's errors share no narrower base
-        raise _unusable(error, file) from error
+        raise unusable(error, file) from error
 
 
 class Model:
     """Loaded weights with their spec. `threads` of 0 uses every core."""
 
     def __init__(self, spec: ModelSpec, weights: Path, threads: int = 0) -> None:
+        if spec.task == "maps":
+            raise PlmlError(
+                "this is a locator, which classifies nothing; pass it as --locator", weights.parent
+            )
         self.spec = spec
         self.weights = weights
         self.folder = weights.parent
-        self._session = open_session(weights.read_bytes(), weights, threads)
+        graph = weights.read_bytes()
+        self._session = open_session(graph, weights, threads)
         self._outputs = [output.name for output in self._session.get_outputs() if output.name in OUTPUT_RANKS]
         if "logits" not in self._outputs:
-            raise _unusable("no output is named logits", weights)
+            raise unusable("no output is named logits", weights)
         on_gpu = self._session.get_providers()[0] in GPU_PROVIDERS
         pixels = spec.preparation.height * spec.preparation.width
         self._batch = max((GPU_BATCH_PIXELS if on_gpu else CPU_BATCH_PIXELS) // pixels, 1)
+        if b"DynamicQuantizeLinear" in graph:  # one scale for a batch: tiles would sway each other
+            self._batch = 1
         self._run([np.ones((1, 1))])  # weights that do not fit the spec fail here, not on every image
 
     def predict(self, tiles: Sequence[Array] | Array) -> Prediction:
@@ -88,17 +96,28 @@ class Model:
         try:
             outputs = self._session.run(self._outputs, {self._session.get_inputs()[0].name: batch})
         except Exception as error:
-            raise _unusable(error, self.weights) from error
+            raise unusable(error, self.weights) from error
         for name, output in zip(self._outputs, outputs, strict=True):
             leading = (len(batch), len(self.spec.classes)) if name in ("logits", "maps") else (len(batch),)
             if np.ndim(output) != OUTPUT_RANKS[name] or np.shape(output)[: len(leading)] != leading:
                 cause = f"{name} has shape {np.shape(output)} for {len(self.spec.classes)} classes"
-                raise _unusable(cause, self.weights)
+                raise unusable(cause, self.weights)
         return outputs
 
 
 def load_model(model: str | Path, threads: int = 0) -> Model:
-    """A model by its folder or shipped name. It is loaded again only when its files change."""
+    """A model that classifies tiles. It is loaded again only when its files change.
+
+    Args:
+        model: A model folder, or the bare name of a shipped model, such as "el-cnn".
+        threads: For inference; 0 uses every core.
+
+    Returns:
+        A model with `spec.classes`, `spec.thresholds` and `predict(tiles)`.
+
+    Raises:
+        PlmlError: If there is no such model, or its folder is damaged.
+    """
     folder = model_folder(model).absolute()
     return _load(folder, threads, folder_state(folder))
 
@@ -108,7 +127,8 @@ def _load(folder: Path, threads: int, _state: object) -> Model:
     return Model(load_spec(folder), folder / WEIGHTS_FILE, threads)
 
 
-def _unusable(cause: object, file: Path) -> PlmlError:
+def unusable(cause: object, file: Path) -> PlmlError:
+    """The error for weights that ONNX Runtime refuses, or that do not fit their spec."""
     detail = " ".join(str(cause).split())[:300]
     return PlmlError(
         f"damaged model folder: the weights cannot be used ({detail}); copy or train it again", file

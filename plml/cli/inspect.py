@@ -39,6 +39,8 @@ def inspect(
     kind: options.Kind = options.KindChoice.scene,
     grid: options.Grid = None,
     model: options.Model = None,
+    effort: options.Effort = options.EffortChoice.balanced,
+    locator: options.Locator = None,
     threshold: options.Threshold = None,
     rules: options.RulesFile = None,
     survey: options.SurveyTable = None,
@@ -84,7 +86,8 @@ def inspect(
     from plml.settings import DaylightOptions, ThermalOptions
 
     settings = options.build_settings(
-        *(modality, kind, grid, corners, lens, dark, flat),
+        *(modality, kind, grid, corners, lens, dark, flat, locator),
+        effort=effort.value,
         model=None if model is None else options.resolve_model_folder(model),
         thresholds=options.parse_thresholds(threshold),
         rules=options.read_rules(rules),
@@ -152,7 +155,7 @@ def _fields(group: Any, flags: dict[str, Any]) -> dict[str, Any]:
 def _track(out: Path, info: dict[str, Any]) -> None:
     from plml.train.tracking.runs import log_inspection
 
-    params = {key: info["settings"][key] for key in ("modality", "kind", "grid")}
+    params = {key: info["settings"][key] for key in ("modality", "kind", "grid", "effort")}
     params |= {"out": out.absolute(), "plml": info["versions"]["plml"], "model_hash": info["model_hash"]}
     params |= {f"model_{role}": model["name"] for role, model in info["models"].items()}
     params |= {f"threshold_{name}": value for name, value in info["thresholds"].items()}

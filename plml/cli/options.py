@@ -31,6 +31,12 @@ class KindChoice(StrEnum):
     cell = "cell"
 
 
+class EffortChoice(StrEnum):
+    fast = "fast"
+    balanced = "balanced"
+    best = "best"
+
+
 def _file(flag: str, text: str) -> Any:
     return typer.Option(flag, help=text, exists=True, dir_okay=False, resolve_path=True, metavar="FILE")
 
@@ -68,6 +74,15 @@ Model = Annotated[
     str | None,
     typer.Option(metavar="FOLDER", help="A model folder, a shipped model's name, or models:/name@alias."),
 ]
+Effort = Annotated[
+    EffortChoice,
+    typer.Option(
+        "--effort", help="fast: the small cell model. best: the strong one. balanced: that where needed."
+    ),
+]
+Locator = Annotated[
+    str | None, typer.Option(metavar="FOLDER", help="A locator of your own, from plml train model=locator.")
+]
 Threshold = Annotated[
     list[str] | None,
     typer.Option(
@@ -88,9 +103,11 @@ def build_settings(
     lens: Path | None,
     dark: Path | None,
     flat: Path | None,
+    locator: str | None,
     **others: Any,
 ) -> "Settings":
     """Settings from the flags that locate modules. Their files are read now, so a bad one is a wrong call."""
+    from plml.classify.locator import load_locator
     from plml.geometry.lens import read_calibration
     from plml.io.corners import parse_corners, read_corners
     from plml.io.pictures import read_pixels
@@ -100,6 +117,8 @@ def build_settings(
 
     if lens:
         read_calibration(lens)
+    if locator is not None:
+        others["locator"] = str(load_locator(_named_model(locator), threads=1).folder)
     if corners is not None:
         others["corners"] = (
             read_corners(Path(corners)) if os.path.lexists(corners) else parse_corners(corners)
@@ -117,8 +136,14 @@ def build_settings(
 
 def resolve_model_folder(model: str) -> str:
     """Loads it once here, so that a damaged model is a wrong call and not an error for every file."""
-    from plml.classify.bundle import name_clash_warning
     from plml.classify.inference import load_model
+
+    return str(load_model(_named_model(model), threads=1).folder)
+
+
+def _named_model(model: str) -> str:
+    """The folder or shipped name; one in MLflow's registry is fetched."""
+    from plml.classify.bundle import name_clash_warning
 
     if model.startswith("models:"):
         from plml.train.tracking.registry import resolve_model
@@ -126,7 +151,7 @@ def resolve_model_folder(model: str) -> str:
         model = str(resolve_model(model))
     if warning := name_clash_warning(model):
         typer.echo(f"Warning: {warning}", err=True)
-    return str(load_model(model, threads=1).folder)
+    return model
 
 
 def parse_grid(text: str | None) -> tuple[int, int] | None:

@@ -21,6 +21,7 @@ def tiles(
     lens: options.Lens = None,
     dark: options.Dark = None,
     flat: options.Flat = None,
+    locator: options.Locator = None,
     steps: Annotated[
         bool, typer.Option("--steps", help="Also save a picture of each step of the search.")
     ] = False,
@@ -39,7 +40,7 @@ def tiles(
     from plml.survey.tiles import ERRORS_FILE, LABELS_FILE, STEP_FOLDER, TILE_FOLDER, write_tiles
 
     settings = options.build_settings(
-        modality, kind, grid, corners, lens, dark, flat, daylight=DaylightOptions(dark_frame=dark)
+        modality, kind, grid, corners, lens, dark, flat, locator, daylight=DaylightOptions(dark_frame=dark)
     )
     sources = list(discover(paths, out, [out / TILE_FOLDER, out / STEP_FOLDER, *named_files(settings)]))
     done = write_tiles(track(sources, "Cutting", console=Console(stderr=True)), out, settings, steps)
@@ -55,6 +56,6 @@ def tiles(
             show_lines((f"  {line}" for line in lines), len(lines))
     if done.tiles or done.kept:
         print(f"Fill in {out / LABELS_FILE} with 1, 0 or nothing for unknown, and then run:")
-        print(f"  plml train model=svm data=table data.path={out / LABELS_FILE} out=my-model")
+        print(f"  plml train model=probe data=table data.path={out / LABELS_FILE} out=my-model")
     if done.errors:
         raise typer.Exit(SOME_INPUTS_FAILED)

@@ -25,12 +25,12 @@ def train(
     """Train a model on labelled cells, and track the run in MLflow.
 
     \b
-    plml train model=svm data=table data.path=labels.csv out=my-model
+    plml train model=probe data=table data.path=labels.csv out=my-model
     plml train -m model=svm,forest split.folds=5 data.path=labels.csv out=sweep
 
     \b
-    model=  svm, forest, mlp, finetune (the shipped network), cnn (any backbone)
-    data=   table, folders, elpv, escdd, raptormaps, mix
+    model=  probe (on the strong model), svm, forest, mlp, finetune (the fast model), cnn, locator
+    data=   table, folders, elpv, escdd, raptormaps, mix, corners (for a locator)
     """
     require("hydra", "train", "plml train")
     from omegaconf import OmegaConf
@@ -52,8 +52,9 @@ def train(
             print(f"\n{key.replace('_', ' ').capitalize()}: {score_summary(scores)}")
             print(markdown_table(score_rows(scores, ("precision", "recall", "f1"))))
         if trained.folder:
+            flag = "--locator" if trained.spec.task == "maps" else "--model"
             print(
-                f"\nUse it with: plml inspect IMAGES --out results --model {shlex.quote(str(trained.folder))}"
+                f"\nUse it with: plml inspect IMAGES --out results {flag} {shlex.quote(str(trained.folder))}"
             )
         if trained.uri:
             print(f"In MLflow: {trained.uri}")

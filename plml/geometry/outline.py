@@ -12,14 +12,29 @@ EDGE_BAND = 0.03  # hull points within this share of a side's length belong to t
 
 
 def median_filter(pixels: Array, size: int = 3) -> Array:
-    """Remove hot pixels and keep edges. The result has the input's type; `size` is 3 or 5."""
+    """Remove hot pixels and keep edges.
+
+    Args:
+        pixels: A 2-D image of any bit depth.
+        size: The window's side in pixels, 3 or 5.
+
+    Returns:
+        The filtered image, in the input's type.
+    """
     if pixels.dtype in (np.uint8, np.uint16, np.int16, np.float32):
         return cv2.medianBlur(pixels, size)
     return cv2.medianBlur(pixels.astype(np.float32), size).astype(pixels.dtype)
 
 
 def threshold(pixels: Array) -> Array:
-    """Where the image glows: Otsu's threshold on the square root, which keeps weak cells in."""
+    """Where the image glows: Otsu's threshold on the square root, which keeps weak cells in.
+
+    Args:
+        pixels: A 2-D image of any bit depth.
+
+    Returns:
+        A boolean mask of the same shape.
+    """
     low, high = np.percentile(pixels[::2, ::2], (0.5, 99.5))
     scaled = np.clip((pixels.astype(np.float32) - low) / max(high - low, 1e-12), 0, 1)
     grey = (np.sqrt(scaled) * 255).astype(np.uint8)
@@ -27,7 +42,14 @@ def threshold(pixels: Array) -> Array:
 
 
 def convex_hull(mask: Array) -> Array:
-    """The (n, 2) polygon round a mask, which bridges gaps and dark outer cells."""
+    """The polygon round a mask, which bridges gaps and dark outer cells.
+
+    Args:
+        mask: A 2-D boolean array, as from `threshold`.
+
+    Returns:
+        (n, 2) x, y in pixels; n is 0 for an empty mask.
+    """
     contours, _ = cv2.findContours(mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     if not contours:
         return np.empty((0, 2))
@@ -44,7 +66,14 @@ def order_corners(corners: Array) -> Array:
 
 
 def fit_corners(hull: Array) -> Array:
-    """The crossings of a regression line along each of a hull's four sides."""
+    """The crossings of a regression line along each of a hull's four sides.
+
+    Args:
+        hull: (n, 2) x, y in pixels, as from `convex_hull`.
+
+    Returns:
+        (4, 2) x, y: top left, top right, bottom right, bottom left.
+    """
     polygon = hull.astype(np.float32).reshape(-1, 1, 2)
     rough = cv2.approxPolyN(polygon, 4).reshape(-1, 2) if len(hull) > 4 else hull
     if len(rough) != 4:

@@ -1,4 +1,4 @@
-"""The mapping between a photograph and the module's plane: a homography and radial distortion."""
+"""The mapping from a module's plane to the photograph: a homography and radial distortion."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,122 +7,141 @@ from functools import cached_property
 import numpy as np
 
 from plml.geometry.lens import Calibration
+from plml.geometry.warp import UNIT_SQUARE, homography, transform
 from plml.records import Array
 
-# What a parameter is expected to be within; these only matter where the image shows too few lines.
-PRIOR_SPREAD = np.array([1e3, 1e3, 1.0, 1.0, 0.1])
-BARREL_RANGE = (-0.45, 0.12)
-_NUDGE = 1e-5
-_FOCAL_LENGTHS = np.geomspace(0.7, 10, 24)  # in half diagonals: from a fisheye to a long lens
+BARREL_RANGE = (-0.6, 0.12)
+# What each parameter is expected to be within. It matters only where a picture shows few lines.
+_SPREAD = np.array([*[1e3] * 6, 0.1, 0.1, 0.12, 0.08, 0.08])
+_NUDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """Plane coordinates (u, v), in which a module's edges, gaps and busbars follow the axes.
+    """Plane coordinates (u, v), in which a cell is one unit wide and one high.
 
-    Pixels are first scaled to the frame's half diagonal and undistorted by x / (1 + k r²), or by
-    `lens`. `parameters` are the angles of the u and v axes' normals, two perspective terms, and k.
+    `parameters` are the eight of a homography onto the frame, in half diagonals from its centre; then k
+    and the centre of the distortion x / (1 + k r²). A calibrated `lens` takes the place of that.
     """
 
     shape: tuple[int, ...]  # of the image
-    origin: Array  # undistorted point where u = v = 0
     parameters: Array
     lens: Calibration | None = None
 
-    @property
-    def unit(self) -> float:
-        """Pixels in one unit of the plane, near its origin."""
-        return math.hypot(*self.shape[:2]) / 2
-
-    @property
-    def centre(self) -> Array:
-        return (np.array(self.shape[1::-1]) - 1) / 2
-
-    def scaled(self, points: Array) -> Array:
-        """Pixels as offsets from the frame's centre, freed of a known lens."""
-        return ((self.lens.undistort(points) if self.lens else points) - self.centre) / self.unit
-
-    def to_plane(self, points: Array) -> Array:
-        return np.stack(_project(self.scaled(points), self.origin, self.parameters), axis=-1)
+    @staticmethod
+    def of_quad(
+        shape: tuple[int, ...],
+        corners: Array,
+        size: tuple[float, float] = (1, 1),
+        lens: Calibration | None = None,
+    ) -> "Plane":
+        """The plane in which four corners are those of a rectangle of `size`, from the origin."""
+        plane = Plane(shape, np.zeros(11), lens)
+        return plane._with_matrix(homography(UNIT_SQUARE * size, plane.scaled(corners)))
 
     def to_image(self, points: Array) -> Array:
-        x, y, depth = self._homography[:, :2] @ points.reshape(-1, 2).T + self._homography[:, 2:]
-        depth = np.maximum(depth, 1e-3)  # stay on this side of the horizon
-        root = np.sqrt(np.maximum(depth * depth - 4 * self.parameters[4] * (x * x + y * y), 0))
-        scale = 2 * self.unit / (depth + root)
-        pixels = np.stack([x * scale + self.centre[0], y * scale + self.centre[1]], -1).reshape(points.shape)
+        pixels = project(points, self.parameters) * self.unit + self._centre
         return self.lens.distort(pixels) if self.lens else pixels
 
-    def stretch(self) -> tuple[float, float]:
-        """Log of the true length of a unit of u over that of v, and its uncertainty.
+    def to_plane(self, pixels: Array) -> Array:
+        k, centre = self.parameters[8], self.parameters[9:]
+        offsets = self.scaled(pixels) - centre
+        ideal = centre + offsets / (1 + k * (offsets[..., :1] ** 2 + offsets[..., 1:] ** 2))
+        return transform(self._inverse, ideal)
 
-        It depends on the focal length, which is taken from the axes being at right angles.
-        """
-        axes = self._homography[:, :2] / np.stack([_FOCAL_LENGTHS] * 2 + [_FOCAL_LENGTHS**0], 1)[..., None]
-        lengths = np.linalg.norm(axes, axis=1)
-        cosine = axes.prod(axis=2).sum(axis=1) / lengths.prod(axis=1)
-        misfit = (cosine / 0.02) ** 2 + (np.log(_FOCAL_LENGTHS / 2.2) / 0.6) ** 2
-        weights = np.exp((misfit.min() - misfit) / 2)
-        ratio = np.log(lengths[:, 0] / lengths[:, 1])
-        mean = np.average(ratio, weights=weights)
-        return float(mean), float(np.sqrt(np.average((ratio - mean) ** 2, weights=weights)))
+    def scaled(self, pixels: Array) -> Array:
+        """Pixels in half diagonals from the frame's centre, freed of a known lens."""
+        return ((self.lens.undistort(pixels) if self.lens else pixels) - self._centre) / self.unit
+
+    def moved(self, origin: Array) -> "Plane":
+        """The same plane, with its origin at another point."""
+        return self._with_matrix(self._matrix @ [[1, 0, origin[0]], [0, 1, origin[1]], [0, 0, 1]])
+
+    @property
+    def unit(self) -> float:
+        return math.hypot(*self.shape[:2]) / 2
 
     @cached_property
-    def _homography(self) -> Array:
-        """From the plane to undistorted, scaled points."""
-        alpha, beta, g, h, _ = self.parameters
-        back = np.linalg.inv([[np.cos(alpha), np.sin(alpha), 0], [-np.sin(beta), np.cos(beta), 0], [g, h, 1]])
-        back[:2] += np.outer(self.origin, back[2])
-        return back
+    def _centre(self) -> Array:
+        return (np.array(self.shape[1::-1]) - 1) / 2
+
+    @property
+    def _matrix(self) -> Array:
+        return np.append(self.parameters[:8], 1).reshape(3, 3)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.linalg.pinv(self._matrix)
+
+    def _with_matrix(self, matrix: Array) -> "Plane":
+        entries = matrix.ravel()[:8] / (matrix[2, 2] or 1e-12)
+        return replace(self, parameters=np.r_[entries, self.parameters[8:]])
 
 
-def plane_of_quad(shape: tuple[int, ...], corners: Array, lens: Calibration | None = None) -> Plane:
-    """The plane in which four corners make an upright rectangle."""
-    plane = Plane(shape, np.zeros(2), np.zeros(5), lens)
-    points = plane.scaled(corners)
-    origin = points.mean(axis=0)
-    a, b, c, d = np.column_stack([points - origin, np.ones(4)])
-    along_u, along_v = np.cross(np.cross(a, b), np.cross(d, c)), np.cross(np.cross(a, d), np.cross(b, c))
-    along_u *= np.sign(along_u[:2] @ (b + c - a - d)[:2])
-    along_v *= np.sign(along_v[:2] @ (c + d - a - b)[:2])
-    horizon = np.cross(along_u, along_v)
-    if not abs(horizon[2]) > 1e-12:
-        return replace(plane, origin=origin)
-    angles = np.arctan2(-along_v[0], along_v[1]), np.arctan2(along_u[1], along_u[0])
-    return replace(plane, origin=origin, parameters=np.array([*angles, *horizon[:2] / horizon[2], 0]))
+def project(points: Array, parameters: Array) -> Array:
+    """Plane points (..., 2) in half diagonals. Each parameter may be an array that broadcasts with them."""
+    a, b, c, d, e, f, g, h, k, centre_x, centre_y = parameters
+    u, v = points[..., 0], points[..., 1]
+    depth = np.maximum(g * u + h * v + 1, 0.02)  # stay on this side of the horizon
+    x, y = (a * u + b * v + c) / depth - centre_x, (d * u + e * v + f) / depth - centre_y
+    bend = 2 / (1 + np.sqrt(np.maximum(1 - 4 * k * (x * x + y * y), 0)))
+    return np.stack([x * bend + centre_x, y * bend + centre_y], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Places where the picture shows one coordinate of a point in the plane."""
+
+    points: Array  # (n, 2) in the plane
+    pixels: Array  # (n, 2) where each was seen
+    axes: Array  # (n,) 0 where the mark fixes u, and 1 for v
+    weights: Array  # (n,)
+
+    @staticmethod
+    def of_points(points: Array, pixels: Array, weight: float = 1.0) -> "Marks":
+        """Two marks for each point, which fix both of its coordinates."""
+        axes = np.repeat([0, 1], len(points))
+        return Marks(np.tile(points, (2, 1)), np.tile(pixels, (2, 1)), axes, np.full(len(axes), weight))
+
+    def __add__(self, other: "Marks") -> "Marks":
+        return Marks(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+def linearise(plane: Plane, marks: Marks) -> tuple[Array, Array]:
+    """How far each mark lies past its point, in cells, and how each parameter moves that point."""
+    trials = plane.parameters[:, None] + _NUDGE * np.eye(11, 12, 1)
+    moved = project(marks.points, trials[..., None])
+    steps = project(marks.points + _NUDGE * np.eye(2)[:, None], plane.parameters) - moved[0]
+    index = np.arange(len(marks.axes))
+    along, across = steps[1 - marks.axes, index], steps[marks.axes, index]
+    normals = along[:, ::-1] * (1, -1)
+    normals *= _NUDGE / ((normals * across).sum(axis=1, keepdims=True) + 1e-30)
+    offsets = ((plane.scaled(marks.pixels) - moved[0]) * normals).sum(axis=1)
+    return offsets, ((moved[1:] - moved[0]) * normals).sum(axis=2).T / _NUDGE
 
 
 def fit_plane(
-    plane: Plane, segments: Array, weights: Array, tolerances: tuple[float, ...]
+    plane: Plane, marks: Marks, tolerances: tuple[float, ...], shifted: Array | None = None
 ) -> tuple[Plane, float]:
-    """Turn each of the (n, 2, 2) image segments onto its nearest axis, and say what share got there.
+    """The plane that fits the marks, and how far those that are `shifted` lie past the others, in cells.
 
-    One Gauss-Newton step is taken for each of `tolerances`: the angle, in radians, beyond which a
-    segment counts as a crack or clutter.
+    One Gauss-Newton step is taken for each of `tolerances`: the distance, in cells, beyond which a
+    mark counts as a stray.
     """
-    points, parameters = plane.scaled(segments), plane.parameters
-    spread = PRIOR_SPREAD * (1, 1, 1, 1, 1e-6 if plane.lens else 1)
-    trials = np.vstack([np.zeros(5), _NUDGE * np.eye(5)])
-    share = 0.0
+    spread = np.append(_SPREAD * np.where(np.arange(11) < 8, 1, 1e-9 if plane.lens else 1), 1)
+    shifted = np.zeros(len(marks.axes)) if shifted is None else shifted
+    values = np.append(plane.parameters, 0)
     for tolerance in tolerances:
-        u, v = _project(points, plane.origin, (parameters + trials).T[..., None, None])
-        du, dv = u[..., 1] - u[..., 0], v[..., 1] - v[..., 0]
-        upright = np.abs(du[0]) < np.abs(dv[0])
-        slopes = np.where(upright, du, dv) / (np.where(upright, dv, du) + 1e-15)
-        trust = weights / (1 + (slopes[0] / tolerance) ** 2) ** 2
-        share = float(trust.sum() / max(weights.sum(), 1e-12))
-        jacobian = (slopes[1:] - slopes[0]) / _NUDGE
-        weighted = jacobian * trust / tolerance**2
-        normal = weighted @ jacobian.T + np.diag(spread**-2)
-        parameters = parameters - np.linalg.solve(normal, weighted @ slopes[0] + parameters / spread**2)
-        parameters[4] = np.clip(parameters[4], *BARREL_RANGE)
-    return replace(plane, parameters=parameters), share
-
-
-def _project(points: Array, origin: Array, parameters: Array) -> tuple[Array, Array]:
-    alpha, beta, g, h, k = parameters
-    x, y = points[..., 0], points[..., 1]
-    bulge = 1 + k * (x * x + y * y)
-    x, y = x / bulge - origin[0], y / bulge - origin[1]
-    depth = np.maximum(1 + g * x + h * y, 0.05)
-    return (np.cos(alpha) * x + np.sin(alpha) * y) / depth, (np.cos(beta) * y - np.sin(beta) * x) / depth
+        offsets, jacobian = linearise(plane, marks)
+        offsets, jacobian = offsets - values[-1] * shifted, np.column_stack([jacobian, shifted])
+        weighted = jacobian.T * (marks.weights / (1 + (offsets / tolerance) ** 2) ** 2 * (2 / tolerance) ** 2)
+        normal = weighted @ jacobian + np.diag(spread**-2)
+        try:
+            values = values + np.linalg.solve(normal, weighted @ offsets - values / spread**2)
+        except np.linalg.LinAlgError:
+            break
+        if not np.isfinite(values).all():
+            return plane, 0.0
+        values[8] = np.clip(values[8], *BARREL_RANGE)
+        plane = replace(plane, parameters=values[:-1])
+    return plane, float(values[-1])

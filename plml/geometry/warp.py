@@ -40,9 +40,15 @@ def even_grid(corners: Array, rows: int, cols: int) -> Grid:
 
 
 def warp_quad(pixels: Array, corners: Array, size: tuple[int, int] | None = None) -> Array:
-    """The area between four corners as an upright rectangle of `size` (width, height).
+    """The area between four corners as an upright rectangle.
 
-    Without a size it keeps the resolution that it has in the image.
+    Args:
+        pixels: A 2-D image of any bit depth.
+        corners: (4, 2) x, y in pixels: top left, top right, bottom right, bottom left.
+        size: The result's width and height. Without it the area keeps its resolution.
+
+    Returns:
+        A (height, width) array in the pixels' own type.
     """
     sides = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
     own = np.array([max(sides[0], sides[2]), max(sides[1], sides[3])])
@@ -62,9 +68,15 @@ def warp_quad(pixels: Array, corners: Array, size: tuple[int, int] | None = None
 
 
 def cut_tiles(pixels: Array, grid: Grid, size: tuple[int, int] | None = None) -> Array:
-    """Every cell, rectified in one resampling: an array of shape (rows, cols, height, width).
+    """Every cell of a module, rectified in one resampling.
 
-    `size` is a tile's (width, height); without it tiles keep the image's resolution.
+    Args:
+        pixels: A 2-D image of any bit depth.
+        grid: The module in that image, as from `find_modules`.
+        size: A tile's width and height. Without it tiles keep the image's resolution.
+
+    Returns:
+        A (rows, cols, height, width) array in the pixels' own type.
     """
     width, height = size or (max(round(side), 1) for side in grid.cell_size)
     if pixels.dtype not in _WARPABLE:
@@ -85,3 +97,24 @@ def cells_in_view(cells: Array, shape: tuple[int, ...]) -> Array:
     """Which of the (rows, cols, 4, 2) cells lie inside an image, but for a sliver."""
     slack = MAX_SLIVER * np.linalg.norm(cells[..., 2, :] - cells[..., 0, :], axis=-1)[..., None, None] + 1
     return ((cells > -slack) & (cells < np.array(shape[1::-1]) - 1 + slack)).all(axis=(2, 3))
+
+
+def upright(cells: Array) -> Array:
+    """(rows, cols, 4, 2) cells renumbered so that their rows run as nearly left to right as they can."""
+
+    def rightward(turned: Array) -> float:
+        along_rows = np.mean(turned[:, :, 1] - turned[:, :, 0], axis=(0, 1))
+        return float(along_rows[0] / np.hypot(*along_rows))
+
+    return max((np.roll(np.rot90(cells, turns), -turns, axis=2) for turns in range(4)), key=rightward)
+
+
+def largest_block(chosen: Array) -> tuple[slice, Array] | None:
+    """The index of the largest block of whole rows and columns in a boolean array; None if none is true."""
+    blocks = [
+        (top, bottom, np.flatnonzero(chosen[top:bottom].all(axis=0)))
+        for top in range(len(chosen))
+        for bottom in range(top + 1, len(chosen) + 1)
+    ]
+    top, bottom, cols = max(blocks, key=lambda block: (block[1] - block[0]) * len(block[2]))
+    return (slice(top, bottom), cols) if len(cols) else None

@@ -1,18 +1,22 @@
-"""The one place where an inspection calls the cell model."""
+"""The one place where an inspection calls the cell models."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from plml.classify.inference import Model, load_model, sigmoid
+from plml.classify.bundle import ModelSpec, load_spec
+from plml.classify.cascade import merged, not_cleared
+from plml.classify.inference import load_model, sigmoid
 from plml.classify.maps import defect_masks, line_length
-from plml.geometry.warp import mosaic
-from plml.model_choice import cell_model_folder
-from plml.records import Array
+from plml.classify.unusual import unusualness
+from plml.geometry.warp import mosaic, warp_quad
+from plml.model_choice import cell_models
+from plml.records import Array, Grid
 from plml.schema import DEFAULT_THRESHOLD
 from plml.settings import Settings
 
+PASS_ON_UNUSUAL = 0.5  # an odd cell gets the strong model too
 _SIZES: dict[str, Callable[[Array], float]] = {"isolated": np.mean, "crack": line_length}  # of a mask
 
 
@@ -24,23 +28,38 @@ class CellScores:
     isolated_area: Array | None
     crack_length: Array | None
     novelty: Array | None
+    unusual: Array | None
     maps: dict[str, Array]  # 8 bits, spanning the module, for each class that was found
     warnings: tuple[str, ...]
 
 
 def tile_size(settings: Settings) -> tuple[int, int]:
     """The width and height at which to cut tiles for `score_cells`."""
-    preparation = _model(settings).spec.preparation
-    return preparation.width, preparation.height
+    models = cell_models(settings)
+    return _size(load_spec(models.screen or models.judge))
 
 
 def score_cells(
-    tiles: Array, seen: Array, unlit: Array, px_per_cell: float, settings: Settings
+    pixels: Array, grid: Grid, tiles: Array, seen: Array, unlit: Array, settings: Settings
 ) -> CellScores:
-    """Score (rows, cols, height, width) tiles. A cell out of view is unknown, and an unlit one a `defect`."""
-    model = _model(settings)
-    spec, shape = model.spec, seen.shape
-    prediction = model.predict(tiles.reshape(-1, *tiles.shape[2:]))
+    """Score (rows, cols, height, width) tiles. A cell out of view is unknown, an unlit one a `defect`."""
+    models = cell_models(settings)
+    spec, shape, px_per_cell = load_spec(models.judge), seen.shape, grid.px_per_cell
+    first = load_model(models.screen or models.judge, settings.threads)
+    prediction = first.predict(tiles.reshape(-1, *tiles.shape[2:]))
+    lit = (seen & ~unlit).ravel()
+    unusual: Array | None = None
+    if prediction.patches is not None:
+        unusual = np.full(len(lit), np.nan)
+        unusual[lit] = unusualness(prediction.patches[lit])
+    if models.screen and any(px_per_cell >= spec.min_px_per_cell.get(name, 0) for name in spec.classes):
+        odd = unusual is not None and unusual > PASS_ON_UNUSUAL
+        chosen = lit & (not_cleared(prediction, spec.classes) | odd | (settings.effort == "best"))
+        if chosen.any():
+            again = [
+                warp_quad(pixels, corners, _size(spec)) for corners in grid.cells.reshape(-1, 4, 2)[chosen]
+            ]
+            prediction = merged(prediction, load_model(models.judge, settings.threads).predict(again), chosen)
     scores, sizes, maps, too_small = {}, {}, {}, []
     for index, name in enumerate(spec.classes):
         p = scores[name] = prediction.probabilities[:, index].reshape(shape).astype(float)
@@ -65,8 +84,9 @@ def score_cells(
         novelty = np.where(unlit | ~seen, np.nan, novelty.reshape(shape))
     warning = f"too few pixels a cell, {px_per_cell:.0f}, so these are left empty: {', '.join(too_small)}"
     warnings = (warning,) if too_small else ()
-    return CellScores(scores, sizes.get("isolated"), sizes.get("crack"), novelty, maps, warnings)
+    unusual = None if unusual is None or np.isnan(unusual).all() else unusual.reshape(shape)
+    return CellScores(scores, sizes.get("isolated"), sizes.get("crack"), novelty, unusual, maps, warnings)
 
 
-def _model(settings: Settings) -> Model:
-    return load_model(cell_model_folder(settings), settings.threads)
+def _size(spec: ModelSpec) -> tuple[int, int]:
+    return spec.preparation.width, spec.preparation.height

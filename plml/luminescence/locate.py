@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from plml.classify.locator import load_locator
 from plml.daylight.source import linearise, seen_from_front
 from plml.geometry.correct import correct_frame
-from plml.geometry.find import find_modules, reading_order
+from plml.geometry.find import find_grids, reading_order
 from plml.geometry.lens import read_calibration
 from plml.io.pictures import read_pixels
 from plml.records import Array, Grid, Picture, Source
@@ -31,11 +32,12 @@ def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, li
     """The corrected picture, and its modules in reading order."""
     picture = corrected(picture, settings)
     lens = read_calibration(settings.lens) if settings.lens else None
+    locator = load_locator(settings.locator, settings.threads)
     outlines = [np.reshape(corners, (4, 2)) for corners in given_corners(settings, name)]
     grids = reading_order(
         grid
         for corners in outlines or (None,)
-        for grid in find_modules(picture.pixels, settings.kind, settings.grid, corners, lens)
+        for grid in find_grids(picture.pixels, locator, settings.kind, settings.grid, corners, lens)
     )
     return picture, [seen_from_front(grid) for grid in grids] if settings.daylight.rear else grids
 

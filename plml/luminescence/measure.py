@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from plml.classify.pid import pid_probabilities
+from plml.classify.pid import load_pid_model, pid_probabilities
 from plml.geometry.warp import cells_in_view, cut_tiles, mosaic
 from plml.luminescence.cell_model import score_cells, tile_size
 from plml.luminescence.dark_area import cell_brightness
 from plml.luminescence.intensity import relative_intensity
 from plml.luminescence.pid_figures import PidFigures, pid_figures
 from plml.luminescence.power import PowerLoss, estimate_loss
+from plml.model_choice import cell_models
 from plml.records import Array, Grid, Measurement, Picture
 from plml.settings import Settings
 
@@ -34,6 +35,7 @@ class LuminescenceCells:
     voltage_drop_mv: Array | None = None
     dark_area: Array | None = None
     partly_dark_area: Array | None = None
+    unusual: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,18 +53,27 @@ def measure_module(picture: Picture, grid: Grid, settings: Settings) -> Luminesc
     tiles = cut_tiles(picture.pixels, grid, tile_size(settings))
     seen = cells_in_view(grid.cells, picture.pixels.shape)
     intensity = relative_intensity(tiles, seen)
-    scored = score_cells(tiles, seen, intensity < UNLIT_INTENSITY, grid.px_per_cell, settings)
+    scored = score_cells(picture.pixels, grid, tiles, seen, intensity < UNLIT_INTENSITY, settings)
     scores = dict(scored.scores)
     if "pid" in scores:  # the user's model has a class of this name
         p_pid = np.fmax.reduce(scores["pid"], axis=None)
     else:
-        by_cell, p_pid = pid_probabilities(tiles, scores.get("isolated"))
+        by_cell, p_pid = pid_probabilities(
+            tiles, scores.get("isolated"), load_pid_model(cell_models(settings).pid)
+        )
         scores["pid"] = np.where(seen, by_cell, np.nan)
     figures, histogram = pid_figures(tiles[seen][None]) if seen.sum() > 1 else (None, None)
     module = LuminescenceMeasurement(
         grid=grid,
         modality=picture.modality or "el",
-        cells=LuminescenceCells(scores, intensity, scored.isolated_area, scored.crack_length, scored.novelty),
+        cells=LuminescenceCells(
+            scores,
+            intensity,
+            scored.isolated_area,
+            scored.crack_length,
+            scored.novelty,
+            unusual=scored.unusual,
+        ),
         p_pid=None if np.isnan(p_pid) else float(p_pid),
         figures=figures,
         warnings=(*picture.warnings, *grid.warnings, *scored.warnings),

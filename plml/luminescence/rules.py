@@ -40,6 +40,9 @@ def flag_cells(module: LuminescenceMeasurement, thresholds: Mapping[str, float],
             review |= np.abs(p - thresholds.get(name, DEFAULT_THRESHOLD)) < rules.review_margin
     if module.cells.novelty is not None:
         review |= module.cells.novelty > rules.review_novelty
+    if module.cells.unusual is not None:  # where a fault explains the difference, nobody need look
+        explained = imply_defect(flags).get("defect", np.zeros(review.shape)) == 1
+        review |= (module.cells.unusual > rules.review_unusual) & ~explained
     return Flagged(scores, flags, pid, review.astype(float))
 
 

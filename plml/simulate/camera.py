@@ -7,7 +7,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from plml.geometry.warp import outer_corners
+from plml.geometry.warp import largest_block, outer_corners
 from plml.records import Array, Grid
 from plml.simulate.modules import Panel, wide_blur
 
@@ -111,28 +111,12 @@ def vignette(shape: tuple[int, ...], loss: float) -> Array:
     return 1 / (1 + ((1 - loss) ** -0.5 - 1) * (x[None] ** 2 + y[:, None] ** 2)) ** 2
 
 
-def as_shown(cells: Array) -> Array:
-    """Renumber a lattice so that its rows run as nearly left to right as they can."""
-
-    def rightward(turned: Array) -> float:
-        along_rows = np.mean(turned[:, :, 1] - turned[:, :, 0], axis=(0, 1))
-        return float(along_rows[0] / np.hypot(*along_rows))
-
-    return max((np.roll(np.rot90(cells, turns), -turns, axis=2) for turns in range(4)), key=rightward)
-
-
 def grid_in_view(cells: Array, shape: tuple[int, ...]) -> Grid | None:
     """The largest block of a lattice whose cells are wholly in the frame; None if there is no such cell."""
     inside = np.asarray(((cells > -1) & (cells < shape[1::-1])).all(axis=(2, 3)))
-    blocks = [
-        (top, bottom, np.flatnonzero(inside[top:bottom].all(axis=0)))
-        for top in range(len(inside))
-        for bottom in range(top + 1, len(inside) + 1)
-    ]
-    top, bottom, cols = max(blocks, key=lambda block: (block[1] - block[0]) * len(block[2]))
-    if not len(cols):
+    if not (block := largest_block(inside)):
         return None
-    seen = cells[top:bottom, cols]
+    seen = cells[block]
     return Grid(outer_corners(seen), seen, partial=not inside.all())
 
 

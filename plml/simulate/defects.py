@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from plml.records import Array
+from plml.simulate.current_flow import fed_light
 
 PAINTABLE = ("crack", "isolated", "corrosion", "finger")
 _SUBPIXEL_BITS = 4
@@ -52,6 +53,7 @@ def paint_defects(
     """The tile as float32 with one defect of each of `classes`, and a mask for each of `PAINTABLE`.
 
     "dark_region" and "chip" are kinds of `isolated`; a "dim_region" still conducts, and is only a `crack`.
+    An "interconnect" fault and a "foreign" body, which is a bare `defect`, bring their masks with them.
     With `faint`, cracks go down to the shortest and palest that show against the cell's own texture.
     """
     pixels = tile.astype(np.float32)
@@ -228,6 +230,49 @@ def _fingers(canvas: _Canvas) -> None:
         canvas.masks["finger"] |= streak > 0.5
 
 
+def _interconnect(canvas: _Canvas) -> None:
+    """Ribbons that are not soldered, wholly or from one end: their strip is fed from further away."""
+    rng, ribbons = canvas.rng, canvas.busbars
+    if len(ribbons) < 2:
+        ribbons = np.array([0.25, 0.75])
+    height, width = canvas.light.shape
+    y, x = ((np.arange(side) + 0.5) / side for side in (height, width))
+    live = np.ones(len(ribbons), bool)
+    for _ in range(rng.choice([1, 1, 2])):
+        count = rng.integers(1, max(len(ribbons) * rng.choice([0.25, 0.6]), 1) + 1)
+        anywhere = rng.integers(len(ribbons) - count + 1, size=2)
+        first = rng.choice(np.r_[0, len(ribbons) - count, anywhere])
+        live[first : first + count] = False
+    live[rng.integers(len(live))] |= not live.any()
+    deepest = rng.uniform(0.25, 0.8)  # of the light: it depends on the current, and on the camera's gamma
+    for spread in np.geomspace(1.5, 0.02, 24):
+        left = fed_light(y, ribbons[live], spread) / fed_light(y, ribbons, spread)
+        if left.min() < 1 - deepest:
+            break
+    reach = np.ones(width)
+    if rng.random() < 0.35:
+        reach = 0.5 + 0.5 * np.tanh(
+            rng.choice([-1, 1]) * (x - rng.uniform(0.3, 0.7)) / rng.uniform(0.06, 0.25)
+        )
+    loss = canvas.blur(np.outer(1 - np.minimum(left, 1), reach).astype(np.float32), rng.uniform(0.005, 0.03))
+    canvas.light *= (1 - loss) / (1 - 0.7 * loss.mean())  # the current that is missing there flows elsewhere
+    canvas.masks["interconnect"] = loss > 0.5 * loss.max()
+
+
+def _foreign(canvas: _Canvas) -> None:
+    """Tape, a label or debris between the cell and the camera."""
+    rng = canvas.rng
+    box = (
+        rng.uniform(0.1, 0.9, 2).tolist(),
+        rng.uniform((0.1, 0.06), (0.4, 0.2)).tolist(),
+        rng.uniform(0, 180),
+    )
+    outline = cv2.boxPoints(box) + rng.normal(0, rng.choice([0, 0.015]), (4, 2))
+    region = canvas.blur(canvas.draw(outline, fill=True), rng.uniform(0.002, 0.008))
+    canvas.light *= 1 - region * rng.uniform(0.3, 0.8)
+    canvas.masks["defect"] = region > 0.5
+
+
 _PAINTERS: dict[str, Callable[[_Canvas], None]] = {
     "crack": _crack,
     "isolated": _isolated,
@@ -236,4 +281,6 @@ _PAINTERS: dict[str, Callable[[_Canvas], None]] = {
     "chip": _chip,
     "corrosion": _corrosion,
     "finger": _fingers,
+    "interconnect": _interconnect,
+    "foreign": _foreign,
 }

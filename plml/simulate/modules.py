@@ -100,16 +100,22 @@ def fitted_cells(wafers: Sequence[Array] | Array, cell: CellDesign, px_per_wafer
     return tiles / np.median(tiles[:, ::4, ::4])
 
 
-def laminate(tiles: Array, cell: CellDesign, design: ModuleDesign, ambient: float = 0.0) -> Panel:
-    """Lay (rows, cols, h, w) tiles out as a framed module, which `ambient` stray light shows faintly."""
+def laminate(
+    tiles: Array, cell: CellDesign, design: ModuleDesign, ambient: float = 0.0, masks: Array | None = None
+) -> Panel:
+    """Lay (rows, cols, h, w) tiles out as a framed module, which `ambient` stray light shows faintly.
+
+    `masks` gives each tile its own outline, in place of that of `cell`.
+    """
     rows, cols, height, width = tiles.shape
     border, centre_gap = round(design.border * height), round(design.centre_gap * height)
     lefts = border + width * np.arange(cols) + centre_gap * (np.arange(cols) >= cols // 2)
     tops = border + height * np.arange(rows)
     light = np.zeros((tops[-1] + height + border, lefts[-1] + width + border), np.float32)
     bare = np.ones_like(light)
-    mask = silicon_mask(cell, (height, width))
+    masks = np.broadcast_to(silicon_mask(cell, (height, width)) if masks is None else masks, tiles.shape)
     for row, col in np.ndindex(rows, cols):
+        mask = masks[row, col]
         place = np.s_[tops[row] : tops[row] + height, lefts[col] : lefts[col] + width]
         light[place], bare[place] = tiles[row, col] * mask, 1 - mask
 

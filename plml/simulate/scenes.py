@@ -7,9 +7,10 @@ from typing import Any, Literal
 import cv2
 import numpy as np
 
+from plml.geometry.warp import upright
 from plml.records import Array, Grid
 from plml.simulate import elpv
-from plml.simulate.camera import TINTS, Sensor, View, as_shown, expose, focus, grid_in_view, project
+from plml.simulate.camera import TINTS, Sensor, View, expose, focus, grid_in_view, project
 from plml.simulate.cells import CellDesign, log_uniform, random_cell_design
 from plml.simulate.defects import PAINTABLE, paint_defects
 from plml.simulate.modules import (
@@ -55,7 +56,7 @@ def photograph(
 ) -> Scene:
     """Take a picture of a panel; `notes` join the description."""
     light, lattices = focus(panel, view, scale)
-    pairs = [(grid_in_view(cells, light.shape), cells) for cells in map(as_shown, lattices)]
+    pairs = [(grid_in_view(cells, light.shape), cells) for cells in map(upright, lattices)]
     seen = [(grid, cells) for grid, cells in pairs if grid]
     grids = tuple(grid for grid, _ in seen)
     facts = {"px_per_cell": grids[0].px_per_cell, **notes, **asdict(view), **asdict(sensor)}

@@ -30,19 +30,31 @@ def grid_fault(scene: Scene, found: Sequence[Grid]) -> str:
     return ""
 
 
+def grids_agree(marked: Sequence[Grid], found: Sequence[Grid]) -> bool:
+    """Whether each marked module was found, and no other, with each of its cells in place."""
+
+    def same(truth: Grid, grid: Grid) -> bool:
+        if grid.cells.shape != truth.cells.shape:
+            return False
+        shifts = np.linalg.norm((grid.cells - truth.cells).mean(axis=2), axis=2)
+        return bool(shifts.max() <= MAX_CELL_SHIFT * min(truth.cell_size))
+
+    return len(marked) == len(found) and all(any(same(truth, grid) for grid in found) for truth in marked)
+
+
 def corner_errors(points: Array, corners: Array, cell_width: float) -> Array:
     """How far each point is from the nearest of `corners`, in cell widths."""
     return _distances(points, corners).min(axis=1) / cell_width
 
 
 def _same_shape(grid: Grid, truth: Grid) -> bool:
-    """A partial module may have one row less, and any more: a row may be listed with a cut cell in it."""
+    """A partial module may have one row less, since a border on the frame's very edge can go either way."""
     dx, dy = truth.corners[1] - truth.corners[0]
     shapes = [(truth.rows, truth.cols)]
     if abs(np.degrees(np.arctan2(dy, dx))) > _DIAGONAL_DEG:
         shapes.append((truth.cols, truth.rows))
     missing = np.subtract(shapes, (grid.rows, grid.cols))
-    return bool((missing.clip(0) if truth.partial else np.abs(missing)).sum(axis=1).min() <= truth.partial)
+    return bool(((missing >= 0).all(axis=1) & (missing.sum(axis=1) <= truth.partial)).any())
 
 
 def _distances(points: Array, others: Array) -> Array:

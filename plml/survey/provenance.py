@@ -15,8 +15,7 @@ import onnxruntime
 
 import plml
 from plml.classify.bundle import SPEC_FILE
-from plml.model_choice import cell_model_folder, thermal_model_folder, thresholds_for
-from plml.paths import MODELS
+from plml.model_choice import cell_models, locator_folder, thermal_model_folder, thresholds_for
 from plml.settings import Settings
 from plml.survey.discover import digest, stamp_path
 
@@ -32,7 +31,7 @@ _MEASURING_CODE = (
     "pipeline.py",
 )
 # Thresholds and rules apply when the store is read. Corners count in the stamp of their own image.
-_NOT_MEASURED = ("thresholds", "rules", "corners", "threads", "model")
+_NOT_MEASURED = ("thresholds", "rules", "corners", "threads", "model", "locator")
 
 
 def describe_run(settings: Settings) -> dict[str, Any]:
@@ -71,12 +70,10 @@ def named_files(settings: Settings) -> list[Path]:
 
 
 def _model_folders(settings: Settings) -> dict[str, Path]:
-    return {
-        "cells": cell_model_folder(settings),
-        "pid": MODELS / "pid",
-        "thermal": thermal_model_folder(settings),
-        "grid": MODELS / "grid",
-    }
+    cells = cell_models(settings)
+    folders = {"cells": cells.judge, "screen": cells.screen, "pid": cells.pid}
+    folders |= {"thermal": thermal_model_folder(settings), "grid": locator_folder(settings)}
+    return {role: folder for role, folder in folders.items() if folder}
 
 
 def _describe_model(folder: Path) -> dict[str, Any]:

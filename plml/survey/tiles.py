@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 import tifffile
 
+from plml.classify.locator import load_locator
 from plml.errors import PlmlError
 from plml.geometry.steps import chain_pictures
 from plml.geometry.warp import cut_tiles
@@ -89,10 +90,10 @@ def _cut(source: Source, out: Path, folder: str, settings: Settings, steps: bool
         picture, grids = locate(picture, source.name, settings)
     except PlmlError:
         if steps:  # they show best why a picture fails
-            _save_steps(step_folder, chain_pictures(picture.pixels, []))
+            _save_steps(step_folder, chain_pictures(picture.pixels, [], load_locator(settings.locator)))
         raise
     if steps:
-        _save_steps(step_folder, chain_pictures(picture.pixels, grids))
+        _save_steps(step_folder, chain_pictures(picture.pixels, grids, load_locator(settings.locator)))
 
     _clear(out / folder, "m*_r*_c*.*")
     rows = []

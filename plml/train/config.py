@@ -18,15 +18,33 @@ from plml.errors import PlmlError
 from plml.paths import CONFIGS
 
 GROUPS = ("data", "model", "augment")
-PATH_KEYS = ("out", "data.path", "checkpoints")
+PATH_KEYS = (
+    "out",
+    "data.path",
+    "data.images",
+    "data.cells",
+    "extra.modules",
+    "extra.images",
+    "model.cache",
+    "checkpoints",
+)
 CHOICES = {
     "task": ("auto", "multilabel", "multiclass"),
     "split.by": ("module", "cell"),
     "model.optimiser": ("adamw", "muon"),
     "model.features": ("embeddings", "designed", "pixels"),
 }
+# For a command that says nothing of the model. One that sets only its keys means cnn, whose keys those are.
+UNNAMED_MODEL = ("model=probe", "out=outputs/cnn")
 FILE_RULE = "an experiment is YAML in UTF-8 without a byte-order mark, and starts with `# @package _global_`"
-COUNTS = ("model.epochs", "model.batch_size", "model.trees")
+COUNTS = (
+    "model.epochs",
+    "model.batch_size",
+    "model.trees",
+    "model.crops_per_epoch",
+    "model.heads",
+    "model.width",
+)
 
 
 def compose_runs(overrides: Sequence[str], sweep: bool, config_dir: Path | None = None) -> list[DictConfig]:
@@ -63,7 +81,12 @@ def compose_config(overrides: Sequence[str], config_dir: Path | None = None) -> 
     search = [f"hydra.searchpath=['file://{config_dir.resolve()}']"] if config_dir else []
     # Hydra wants a plus before a key that has no default and none before one that has; users need not know.
     overrides = [re.sub(r"^\+(?=experiment=)", "", override) for override in overrides]
-    overrides = [re.sub(r"^\+*(?=min_px_per_cell|thresholds)", "++", override) for override in overrides]
+    overrides = [
+        re.sub(r"^\+*(?=min_px_per_cell|thresholds|model\.(?:views|weight)_of)", "++", override)
+        for override in overrides
+    ]
+    if not any(re.match(r"[+~]*(model|experiment)\b", override) for override in overrides):
+        overrides = [*UNNAMED_MODEL, *overrides]
     try:
         with initialize_config_dir(str(CONFIGS), version_base="1.3"):
             cfg = compose("config", [*search, *overrides], return_hydra_config=True)
@@ -151,7 +174,18 @@ def _check_values(cfg: DictConfig) -> None:
     folds = cfg.split.folds
     demands = (
         (isinstance(cfg.seed, int) and cfg.seed < 2**32, "seed must be a whole number under 2**32"),
-        (0 < (cfg.split.val or 0) < 1, "split.val must lie between 0 and 1"),
+        (
+            0 < (cfg.split.val or 0) < 1 or (cfg.split.val == 0 and folds),
+            "split.val must lie between 0 and 1, or be 0 with split.folds",
+        ),
+        (
+            cfg.split.val or not cfg.model.get("patience"),
+            "split.val=0 leaves nothing to stop on; set model.patience=null",
+        ),
+        (
+            all(isinstance(cfg.extra[key], int) for key in ("cells", "drawn")),
+            "extra.cells and extra.drawn must be whole numbers",
+        ),
         (folds in (None, "source", *range(2, 101)), "split.folds must be from 2 to 100, or source"),
         (cfg.out or folds, "out=null leaves nothing to do without split.folds"),
         (cfg.classes is None or OmegaConf.is_list(cfg.classes), "classes must be a list: classes=[crack]"),

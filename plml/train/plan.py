@@ -12,7 +12,9 @@ from plml.classify.bundle import model_folder, name_clash_warning
 from plml.errors import PlmlError
 from plml.train.data import checks
 from plml.train.data.datasets import all_samples, in_memory, read_data
+from plml.train.data.drawn import drawn_cells
 from plml.train.data.readers.common import DataSet
+from plml.train.data.readers.elpvpower import read_module_cells
 from plml.train.data.samples import Sample
 from plml.train.data.split_file import read_split
 from plml.train.data.splits import Split, cross_validation_splits, train_val_split
@@ -28,6 +30,7 @@ class Plan:
     task: str
     final: Split
     folds: list[Split]
+    extra: list[Sample]  # learnt from in every fit, and never scored
     training_data: tuple[dict[str, Any], ...]
     digests: dict[Sample, str]  # of the pixels
     warnings: list[str]
@@ -50,7 +53,14 @@ def make_plan(cfg: DictConfig) -> Plan:
     if not samples:
         raise PlmlError("every image is in the test split; put some in train, or drop the `split` column")
 
-    classes, warnings = checks.choose_classes(samples, cfg.classes)
+    painted = _only_painted(cfg, samples)
+    labelled, warnings = checks.choose_classes(
+        samples, cfg.classes and [c for c in cfg.classes if c not in painted]
+    )
+    classes = list(dict.fromkeys(cfg.classes)) if painted else labelled
+    warnings += [
+        f"{name} is learnt from painted cells alone, and is neither calibrated nor scored" for name in painted
+    ]
     warnings += [f"{data.name}: {warning}" for data in data_sets for warning in data.warnings]
     samples = [sample for sample in samples if any(name in sample.labels for name in classes)]
     task = _task(wanted_task, data_sets)
@@ -76,13 +86,33 @@ def make_plan(cfg: DictConfig) -> Plan:
     if cfg.split.folds:
         folds = cross_validation_splits(samples, classes, cfg.split.folds, cfg.split.val, cfg.seed)
     for split in (final, *folds):
-        warnings += checks.check_split(split, classes)
+        warnings += checks.check_split(split, labelled, needs_val=bool(cfg.split.val))
         warnings += checks.duplicate_warnings(split, test, digests)
     if base:
         warnings += filter(None, [name_clash_warning(str(cfg.model.base))])
         warnings += checks.base_overlap_warnings((final, *folds), digests, read_split(base))
     described = tuple(_describe(data_set, classes) for data_set in data_sets)
-    return Plan(base, tuple(classes), task, final, folds, described, digests, warnings)
+    extra_sets = _extra_data(cfg.extra)
+    described += tuple(_describe(data_set, None) for data_set in extra_sets)
+    extra = [sample for data_set in extra_sets for sample in data_set.samples]
+    return Plan(base, tuple(classes), task, final, folds, extra, described, digests, warnings)
+
+
+def _only_painted(cfg: DictConfig, samples: Sequence[Sample]) -> list[str]:
+    """The wanted classes that no sample has a label for, and that a network can learn from paint."""
+    if not cfg.classes or cfg.model.family not in ("cnn", "probe") or not cfg.augment.paint:
+        return []
+    labelled = {name for sample in samples for name in sample.labels}
+    painted = [name for name in cfg.classes if name in cfg.augment.painted and name not in labelled]
+    return painted if len(painted) < len(cfg.classes) else []
+
+
+def _extra_data(cfg: DictConfig) -> list[DataSet]:
+    data_sets = [drawn_cells(cfg.drawn)] if cfg.drawn else []
+    if cfg.modules:
+        images = Path(cfg.images).expanduser() if cfg.images else None
+        data_sets.insert(0, read_module_cells(Path(cfg.modules).expanduser(), images, cfg.cells))
+    return data_sets
 
 
 def _base(model: DictConfig) -> Path | None:
@@ -97,9 +127,9 @@ def _task(wanted: str, data_sets: Sequence[DataSet]) -> str:
     return "multiclass" if any(data_set.exclusive for data_set in data_sets) else "multilabel"
 
 
-def _describe(data_set: DataSet, classes: Sequence[str]) -> dict[str, Any]:
+def _describe(data_set: DataSet, classes: Sequence[str] | None) -> dict[str, Any]:
     def is_used(sample: Sample) -> bool:
-        return sample.split != "test" and any(name in sample.labels for name in classes)
+        return sample.split != "test" and (not classes or any(name in sample.labels for name in classes))
 
     images = sum(map(is_used, data_set.samples))
     return {"name": data_set.name, "images": images, "licence": data_set.licence, "credit": data_set.credit}

@@ -44,7 +44,7 @@ def test_a_spec_survives_saving_and_a_later_release_s_extra_key(folder):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 2}, "version 2 is newer .* upgrade plml"),
+        ({"format_version": 3}, "version 3 is newer .* upgrade plml"),
         ({"thresholds": {"stain": 1.5}}, "`thresholds` must be"),
         ({"thresholds": {"rust": 0.5}}, "not one of `classes`"),
         ({"classes": ["stain", "row"]}, "name that the result tables use"),

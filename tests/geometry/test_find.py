@@ -1,10 +1,12 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from plml import find_modules
+from plml.classify.locator import load_locator
 from plml.errors import PlmlError
-from plml.geometry.find import find_modules
 from plml.geometry.steps import chain_pictures
 from plml.geometry.warp import mosaic
 from plml.io.pictures import read_picture
@@ -13,7 +15,9 @@ from plml.simulate.cells import CellDesign, procedural_tiles
 from plml.simulate.clutter import random_clutter
 from plml.simulate.modules import ModuleDesign, drawn_cells, laminate, mount
 from plml.simulate.scenes import photograph, random_scene
-from plml.simulate.score import corner_errors, grid_fault
+from plml.simulate.score import corner_errors, grid_fault, grids_agree
+from plml.simulate.surroundings import screenshot
+from plml.train.data.readers.corners import read_marked
 
 SLANT = View(20, 30, 3)
 
@@ -34,6 +38,19 @@ SCENES = {
     "mini-module": {"rows": 2, "cols": 2, "px": 250, "gap_x": 0.12, "gap_y": 0.12},
     "half-cut": {"cols": 24, "cuts": 2, "busbars": 9, "busbar_width": 0.003},
     "a busbar down the middle, heavier than the gaps": {"busbars": 3, "busbar_width": 0.02, "gap_y": 0.01},
+    "third-cut": {"rows": 5, "cols": 24, "cuts": 3, "busbars": 12, "busbar_width": 0.002},
+    "one cell with 18 busbars": {"rows": 1, "cols": 1, "px": 1500, "busbars": 18, "busbar_width": 0.002},
+    "a coupon of two halves": {
+        "rows": 1,
+        "cols": 2,
+        "px": 500,
+        "cuts": 2,
+        "busbars": 9,
+        "busbar_width": 0.003,
+    },
+    "fisheye": {"view": View(barrel=0.5, margins=(0.15,) * 4)},
+    "12 pixels a cell": {"px": 12},
+    "a close-up with no edge of the module": {"px": 120, "view": View(5, 30, 1, margins=(-0.25,) * 4)},
     "portrait": {"view": View(10, 0, 92)},
     "45 degrees off axis and turned": {"view": View(45, 70, 30)},
     "barrel": {"view": View(barrel=0.25)},
@@ -52,6 +69,31 @@ SCENES = {
 def test_the_grid_is_found_with_no_settings(name):
     scene = scene_of(**SCENES[name])
     assert grid_fault(scene, find_modules(scene.pixels)) == ""
+
+
+def test_a_night_frame_gives_each_of_twenty_modules():
+    rng, design = np.random.default_rng(1), CellDesign()
+    tiles = drawn_cells(rng, design, 60, 32).reshape(6, 10, 33, -1)
+    panels = [
+        laminate(tiles * rng.lognormal(0, 0.08, (6, 10, 1, 1)), design, ModuleDesign()) for _ in range(20)
+    ]
+    scene = photograph(rng, mount(panels, 4, 5), View(15, 0, 4), Sensor(noise=0.03), 0.8)
+    assert grid_fault(scene, find_modules(scene.pixels)) == ""
+
+
+def test_a_plot_with_white_margins_and_axes_gives_its_module():
+    scene = scene_of()
+    page, start = screenshot(np.random.default_rng(3), scene.pixels)
+    (grid,) = find_modules(page)
+    assert np.abs(grid.cells - start - scene.grids[0].cells).max() < 3
+
+
+def test_stray_light_beside_a_module_adds_no_row():
+    scene = scene_of(view=View(margins=(0.3,) * 4))
+    y, x = np.indices(scene.pixels.shape)
+    right = scene.grids[0].corners[1, 0]
+    glow = 90 * np.exp(-(((x - right - 40) / 60) ** 2) - ((y - y.mean()) / 200) ** 2)
+    assert grid_fault(scene, find_modules(scene.pixels + glow)) == ""
 
 
 def test_random_scenes_get_their_grid():
@@ -113,8 +155,9 @@ def test_degenerate_images_are_refused(pixels):
 
 def test_each_step_has_a_picture():
     pixels = scene_of().pixels
-    names = list(chain_pictures(pixels, find_modules(pixels)))
+    names = list(chain_pictures(pixels, find_modules(pixels), load_locator()))
     assert names[:6] == ["input", "median", "threshold", "hull", "edges", "lattice"]
+    assert "maps" in names
 
 
 def test_real_photographs_get_their_listed_grids(shared_data):
@@ -128,4 +171,32 @@ def test_real_photographs_get_their_listed_grids(shared_data):
             corners = np.loadtxt(file, delimiter=",", skiprows=1)
             errors += list(corner_errors(corners, grids[0].cells, grids[0].cell_size[0]))
     assert found == listed
-    assert np.percentile(errors, 95) < 0.04
+    assert np.percentile(errors, 95) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        ("half_cut_slanted.jpg", (24, 6)),
+        ("half_cut_cracked.jpg", (6, 12)),
+        ("howcroft_halo.jpg", (12, 6)),
+        ("one_cell_9bb.jpg", (1, 1)),
+        ("one_cell_cracked.jpg", (1, 1)),
+        ("coupon_el.tif", (1, 2)),
+        ("coupon_pl.tif", (1, 2)),
+    ],
+)
+def test_other_cameras_and_makes_get_their_grids(shared_data, name, size):
+    path = shared_data / "more_modules" / name
+    assert [
+        (grid.rows, grid.cols) for grid in find_modules(read_picture(path.read_bytes(), name).pixels)
+    ] == [size]
+
+
+def test_shattered_modules_that_were_held_out_get_their_grids(shared_data):
+    table = Path(__file__).parents[2] / "training" / "elpvpower-corners.csv"
+    files = read_marked(table, shared_data / "elpvpower")
+    shattered = [file for file in files if file.split == "test" and file.group.startswith("field")]
+    assert len(shattered) == 16
+    for file in shattered:
+        assert grids_agree(file.grids, find_modules(read_picture(file.path.read_bytes(), file.name).pixels))

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
+from plml import find_modules
 from plml.errors import PlmlError
-from plml.geometry.find import find_modules
 from plml.geometry.lens import Calibration, read_calibration
 from plml.geometry.warp import mosaic
 from plml.simulate.cells import procedural_tiles

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from plml.errors import PlmlError
 from plml.geometry.correct import correct_frame
 from plml.geometry.outline import convex_hull, fit_corners, median_filter, order_corners, threshold
-from plml.geometry.plane import Plane, plane_of_quad
 from plml.geometry.warp import cut_tiles, even_grid, frame_corners, mosaic
 from plml.simulate.cells import procedural_tiles
 from plml.simulate.scenes import slanted_photograph
@@ -47,22 +46,6 @@ def test_the_classical_chain_finds_the_corners_of_a_sound_module():
 @given(quads, st.permutations(range(4)))
 def test_corners_get_one_order_however_they_are_listed(quad, order):
     assert np.array_equal(order_corners(quad[order]), quad)
-
-
-@given(quads)
-def test_the_plane_of_a_quadrilateral_makes_it_an_upright_rectangle(quad):
-    (left, top), (right, top_too), (right_too, bottom), (left_too, bottom_too) = plane_of_quad(
-        (400, 500), quad
-    ).to_plane(quad)
-    assert np.allclose([left, top, right, bottom], [left_too, top_too, right_too, bottom_too], atol=1e-6)
-    assert left < right
-    assert top < bottom
-
-
-@given(quads, st.floats(-3, 3), st.floats(-0.3, 0.3), st.floats(-0.3, 0.1))
-def test_points_come_back_from_the_plane(points, angle, perspective, barrel):
-    plane = Plane((400, 500), np.array([0.1, 0.0]), np.array([angle, angle + 0.1, perspective, 0.1, barrel]))
-    assert np.allclose(plane.to_image(plane.to_plane(points)), points, atol=1e-6)
 
 
 def test_dark_frame_and_flat_field_undo_the_camera():

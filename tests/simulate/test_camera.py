@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plml.geometry.warp import even_grid
-from plml.simulate.camera import Sensor, View, as_shown, expose, focus, grid_in_view, vignette
+from plml.geometry.warp import even_grid, upright
+from plml.simulate.camera import Sensor, View, expose, focus, grid_in_view, vignette
 from plml.simulate.cells import CellDesign
 from plml.simulate.modules import ModuleDesign, laminate
 
@@ -33,7 +33,7 @@ def test_a_spot_of_light_lands_where_the_truth_says(view, row, col, scale):
 
 @given(views)
 def test_rows_run_rightward_and_corners_clockwise_from_the_top_left(view):
-    cells = as_shown(focus(panel_of(np.ones((2, 3, 20, 20), np.float32)), view, 1)[1][0])
+    cells = upright(focus(panel_of(np.ones((2, 3, 20, 20), np.float32)), view, 1)[1][0])
     right, down = (np.mean(cells[:, :, corner] - cells[:, :, 0], axis=(0, 1)) for corner in (1, 3))
     assert right[0] > 0
     assert right[0] * down[1] - right[1] * down[0] > 0

@@ -54,3 +54,10 @@ def test_a_wrong_count_a_shift_and_a_lost_module_are_faults():
     assert "off by" in grid_fault(scene, [replace(grid, cells=grid.cells + 10)])
     assert "partial" in grid_fault(scene, [replace(grid, partial=True)])
     assert grid_fault(scene, []) == "0 modules for 1"
+
+
+def test_a_partial_module_may_not_list_a_row_that_the_frame_cuts():
+    scene = slanted_photograph(procedural_tiles(np.random.default_rng(0), 4, 6, 40), seed=0, px_per_cell=40)
+    whole = replace(scene.grids[0], partial=True)
+    in_view = replace(whole, cells=whole.cells[:, :5])
+    assert grid_fault(replace(scene, grids=(in_view,)), [whole]) == "4x6 for 4x5"

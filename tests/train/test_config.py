@@ -16,7 +16,7 @@ OPTIONS = [
 @pytest.mark.parametrize("option", OPTIONS)
 def test_every_shipped_config_composes(option):
     [cfg] = compose_runs([option, "data.path=somewhere"], sweep=False)
-    assert cfg.model.fit.startswith("plml.train.")
+    assert cfg.model.family == "locator" or cfg.model.fit.startswith("plml.train.")
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,12 @@ def test_every_shipped_config_composes(option):
 def test_a_bad_key_is_named(override, message):
     with pytest.raises(PlmlError, match=message):
         compose_runs(["data.path=labels.csv", override], sweep=False)
+
+
+def test_with_no_word_of_the_model_it_is_a_probe_and_with_only_its_keys_a_cnn():
+    [bare], [keyed] = (compose_runs(["data.path=a", *more], sweep=False) for more in ([], ["model.epochs=2"]))
+    assert (bare.model.family, keyed.model.family) == ("probe", "cnn")
+    assert bare.out == keyed.out == "outputs/cnn"
 
 
 def test_the_data_must_be_named():

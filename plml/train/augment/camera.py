@@ -1,5 +1,6 @@
 """The camera as augmentation: what another lens, sensor and exposure would make of a tile."""
 
+import cv2
 import numpy as np
 import torch
 from omegaconf import DictConfig
@@ -35,7 +36,10 @@ def rephotograph(
     if rng.random() < cfg.blur:
         image = tf.gaussian_blur(image, [7, 7], [rng.uniform(0.4, 1.5) * px / 224])
     if rng.random() < cfg.shrink:
-        px = min(px, cfg.min_px + (px - cfg.min_px) * rng.beta(1.6, 1.6))
+        px = min(px, cfg.min_px * (px / cfg.min_px) ** rng.beta(2, 2))
+        if rng.random() < cfg.blur:  # a lens that is soft even for so few pixels
+            sigma = rng.uniform(0.4, 1.1) * max(size) / px
+            image = torch.from_numpy(cv2.GaussianBlur(image[0].numpy(), (0, 0), sigma))[None]
         image = tf.resize(image, [max(round(side * px / max(size)), 4) for side in size], antialias=True)
     if rng.random() < cfg.noise:
         grain = torch.from_numpy(rng.standard_normal(image.shape, np.float32))

@@ -19,7 +19,8 @@ from plml.train.data.samples import Frame, Sample
 # A mask smaller than this share of a tile may or may not count for a person, so its label is unknown.
 CLEAR_MASK_SHARE = 0.001
 THIN_CLASSES = ("crack", "finger")
-THIN_MIN_PX = 60  # below this a hairline may be gone, so its label no longer holds
+THIN_MIN_PX = 75  # below this a hairline may be gone, so its label no longer holds
+OTHER_CAUSES = ("crack", "isolated", "corrosion")  # of a dark area than a ribbon
 MAX_PADDING_SHARE = 0.1
 # The published labels count a black piece as isolated, however small, and a grey one as a crack alone.
 ISOLATED_KINDS = {"dark_region": 0.42, "chip": 0.36, "dim_region": 0.22}
@@ -39,6 +40,8 @@ def known_labels(sample: Sample, classes: Sequence[str]) -> dict[str, float]:
     """A sample's labels, and those that follow: a cell with no defect has none of its kinds."""
     sound = sample.labels.get("defect") == 0
     implied = {name: 0.0 for name in ("crack", "isolated", "corrosion") if sound and name in classes}
+    if "interconnect" in classes and (sound or any(sample.labels.get(name) for name in OTHER_CAUSES)):
+        implied["interconnect"] = 0.0  # no public set labels it, and it is rare
     return implied | dict(sample.labels)
 
 
@@ -54,7 +57,7 @@ def augment(
     size = (preparation.width, preparation.height)
     example = _cut(sample.load(), known_labels(sample, classes), size, rng, cfg)
     # A wider gap could cover a small isolated piece at the edge.
-    if not example.labels.get("isolated") and rng.random() < cfg.cell_design:
+    if example.labels.get("isolated", 0) < 0.5 and rng.random() < cfg.cell_design:
         redesign(example.tile, rng)
     if sound and rng.random() < cfg.get("texture", 0):
         example.tile *= texture_of(sound[int(rng.integers(len(sound)))].load().tile, size, rng)
@@ -64,9 +67,13 @@ def augment(
     if _is_sound(example.labels) and rng.random() < cfg.paint:
         _paint(example, classes, rng, cfg, faint=pristine)
     example.tile, px = rephotograph(example.tile, rng, cfg, pristine)
-    if px < THIN_MIN_PX:
-        for name in THIN_CLASSES:
-            if example.labels.get(name):
+    if px < min(THIN_MIN_PX, max(size)):
+        # What the picture no longer shows must not be asked for, or any blurred cell would be called faulty.
+        broad = any(
+            value >= 0.5 for name, value in example.labels.items() if name not in (*THIN_CLASSES, "defect")
+        )
+        for name in ("finger",) if broad else (*THIN_CLASSES, "defect"):
+            if example.labels.get(name, 0) > UNMARKED_DEFECT:
                 example.masks.pop(name, None)
                 del example.labels[name]
     example.tile = prepare_tiles([example.tile], preparation)[0]
@@ -74,7 +81,10 @@ def augment(
 
 
 def _is_sound(labels: dict[str, float]) -> bool:
-    return not any(value > UNMARKED_DEFECT for name, value in labels.items() if name != "finger")
+    """Whether the labels say that the cell has no fault. Those of rare faults alone say too little."""
+    return bool(labels.keys() - {"corrosion", "interconnect"}) and not any(
+        value > UNMARKED_DEFECT for name, value in labels.items() if name != "finger"
+    )
 
 
 def _cut(
@@ -107,6 +117,8 @@ def _cut(
         _label_from_masks(example)
     if masks and not any(mask.any() for name, mask in masks.items() if name not in NOT_DEFECTS):
         example.labels.setdefault("defect", UNMARKED_DEFECT)
+    if "interconnect" in labels:
+        example.labels.setdefault("interconnect", labels["interconnect"])
     return example
 
 
@@ -144,7 +156,9 @@ def _paint(
     if not odds:
         return
     chosen = _draw(odds, rng)
-    kind = _draw(ISOLATED_KINDS, rng) if chosen == "isolated" else chosen
+    kind = _draw(ISOLATED_KINDS, rng) if chosen == "isolated" else "foreign" if chosen == "defect" else chosen
+    if chosen in ("interconnect", "defect"):  # neither is a broken or a corroded cell
+        example.labels |= {name: 0.0 for name in OTHER_CAUSES if name in classes}
     example.tile, painted = paint_defects(example.tile, rng, [kind], faint)
     for name, mask in painted.items():
         if mask.any():
@@ -153,6 +167,8 @@ def _paint(
     if chosen not in NOT_DEFECTS:
         example.labels.pop("defect", None)
     _label_from_masks(example)
+    if "interconnect" in classes:
+        example.labels.setdefault("interconnect", 0.0)
 
 
 def _draw(odds: Mapping[str, float], rng: np.random.Generator) -> str:

@@ -55,9 +55,9 @@ def check_module_count(samples: Sequence[Sample]) -> None:
         )
 
 
-def check_split(split: Split, classes: Sequence[str]) -> list[str]:
+def check_split(split: Split, classes: Sequence[str], needs_val: bool = True) -> list[str]:
     """Refuse a split that cannot be learnt from; warn of classes that it cannot calibrate."""
-    if not split.train or not split.val:
+    if not split.train or (needs_val and not split.val):
         empty = "val" if split.train else "train"
         raise PlmlError(f"too few modules: none is left for {empty} in the {split.name} split; label more")
     faults = _one_sided(label_matrix(split.train, classes), classes)
@@ -71,7 +71,7 @@ def check_split(split: Split, classes: Sequence[str]) -> list[str]:
     few = [
         f"{name} ({count})" for name, count in zip(classes, positives, strict=True) if count < FEW_POSITIVES
     ]
-    if few and not split.held_out:
+    if few and needs_val and not split.held_out:
         warnings.append(f"few positives in val for {', '.join(few)}: scores and calibration are rough")
     return warnings
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from plml.flags import imply_defect
 from plml.records import Array
 from plml.schema import NOT_DEFECTS
 from plml.train.data.samples import Sample
@@ -21,7 +22,8 @@ def label_matrix(samples: Sequence[Sample], classes: Sequence[str]) -> Array:
 
 def with_implied_defect(sample: Sample) -> Sample:
     """A cell with any named fault has a `defect`, whatever its rating."""
-    if any(label >= 0.5 for name, label in sample.labels.items() if name not in NOT_DEFECTS):
+    flags = {name: np.array(float(label >= 0.5)) for name, label in sample.labels.items()}
+    if imply_defect(flags | {"defect": np.array(0.0)})["defect"]:
         return replace(sample, labels={**sample.labels, "defect": 1.0})
     return sample
 

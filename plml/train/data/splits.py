@@ -67,7 +67,9 @@ def _strata_by_module(samples: Sequence[Sample], classes: Sequence[str], module_
 
 
 def train_val_split(samples: Sequence[Sample], classes: Sequence[str], val_share: float, seed: int) -> Split:
-    """Follow the data's own split where it has one, and deal out the other modules."""
+    """Follow the data's own split, and deal out the other modules. A share of 0 leaves no val."""
+    if not val_share:
+        return Split("final", list(samples), [], [])
     fixed = {sample.module: sample.split for sample in samples if sample.split}
     parts = defaultdict(list)
     for sample in samples:
@@ -104,6 +106,8 @@ def cross_validation_splits(
     for name, held_out in zip(names, parts, strict=True):
         unseen = {sample.module for sample in held_out}
         rest = [sample for sample in samples if sample.module not in unseen]
-        train, val = share_out(rest, classes, (1 - val_share, val_share), seed) if rest else ([], [])
+        train, val = (
+            share_out(rest, classes, (1 - val_share, val_share), seed) if rest and val_share else (rest, [])
+        )
         splits.append(Split(name, train, val, held_out))
     return splits

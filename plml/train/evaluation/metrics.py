@@ -69,6 +69,12 @@ def score(outcomes: Outcomes) -> dict[str, Any]:
     return scores
 
 
+def share(hits: Sequence[bool], modules: Sequence[str]) -> dict[str, float | None]:
+    """The share of images that are `hits`, with an interval as in `score`."""
+    weights = _resampled(np.unique(modules, return_inverse=True)[1])
+    return _interval(np.array([np.average(hits, weights=each) for each in weights]), len(hits))
+
+
 def _resampled(module_of: Array) -> Iterator[Array]:
     """A weight for each sample: all ones first, then how often each resampling drew its module."""
     yield np.ones(len(module_of))

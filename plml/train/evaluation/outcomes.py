@@ -7,8 +7,8 @@ import numpy as np
 from plml.classify.bundle import ModelSpec
 from plml.classify.inference import Model, calibrate
 from plml.errors import PlmlError
+from plml.flags import imply_defect, thresholded
 from plml.records import Array
-from plml.schema import DEFAULT_THRESHOLD, NOT_DEFECTS
 from plml.train.data.labels import label_matrix
 from plml.train.data.samples import Sample
 from plml.train.evaluation.metrics import Outcomes
@@ -34,14 +34,9 @@ def decide_tiles(logits: Array, spec: ModelSpec) -> tuple[Array, Array]:
     probabilities = calibrate(logits, spec)
     if spec.task == "multiclass":
         return probabilities, probabilities.argmax(axis=1)[:, None] == np.arange(len(spec.classes))
-    called = probabilities >= [spec.thresholds.get(name, DEFAULT_THRESHOLD) for name in spec.classes]
-    if "defect" in spec.classes:
-        faults = [name == "defect" or name not in NOT_DEFECTS for name in spec.classes]
-        defect = spec.classes.index("defect")
-        probabilities[:, defect] = probabilities[:, faults].max(axis=1)
-        threshold = spec.thresholds.get("defect", DEFAULT_THRESHOLD)
-        called[:, defect] = called[:, faults].any(axis=1) | (probabilities[:, defect] >= threshold)
-    return probabilities, called
+    scores = imply_defect(dict(zip(spec.classes, probabilities.T, strict=True)))
+    flags = imply_defect(thresholded(scores, spec.thresholds))
+    return np.column_stack([*scores.values()]), np.column_stack([*flags.values()]) == 1
 
 
 def outcomes_of(logits: Array, spec: ModelSpec, samples: Sequence[Sample]) -> Outcomes:

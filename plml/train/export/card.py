@@ -28,6 +28,8 @@ def show_interval(figure: Mapping[str, float | None]) -> str:
 
 def score_rows(scores: Mapping[str, Any], measures: Sequence[str] = tuple(HEADINGS)) -> list[list[str]]:
     """A header, then a row for each class."""
+    if "right_grids" in scores:
+        return [["Pictures with the right grid"], [show_interval(scores["right_grids"])]]
     rows = [["Class", "Positives", *(HEADINGS[measure] for measure in measures)]]
     for name, figures in scores["classes"].items():
         count = f"{figures['positives']} of {figures['labelled']}"
@@ -37,6 +39,9 @@ def score_rows(scores: Mapping[str, Any], measures: Sequence[str] = tuple(HEADIN
 
 def comparison_rows(specs: Sequence[ModelSpec]) -> list[list[str]]:
     """A header, then each run's F1 by class: cross-validated where it has that."""
+    if specs[0].task == "maps":
+        shares = ([spec.name, *score_rows(spec.scores["validation"])[1]] for spec in specs)
+        return [["Run", "Pictures with the right grid"], *shares]
     classes = list(dict.fromkeys(name for spec in specs for name in spec.classes))
     rows = [["Run", "Scored by", *(f"F1 {name}" for name in classes)]]
     for spec in specs:
@@ -78,14 +83,16 @@ def model_card(spec: ModelSpec, summary: str) -> str:
     parts = [
         f"# {spec.name}",
         summary,
-        f"A plml model of the family `{spec.family}`, for images scaled to {size} pixels. "
+        f"A plml locator, trained on crops of {size} pixels. Use it with `plml inspect --locator FOLDER`."
+        if spec.task == "maps"
+        else f"A plml model of the family `{spec.family}`, for images scaled to {size} pixels. "
         f"Classes: {', '.join(spec.classes)}. Use it with `plml inspect --model FOLDER`.",
         f"## Licence\n\n{spec.licence}",
         "## Training data",
         markdown_table([["Data", "Images", "Licence", "Credit"], *data]),
     ]
     for key, scores in spec.scores.items():
-        note = f"{score_summary(scores)} {SCORE_NOTES.get(key, '')}".strip()
+        note = f"{score_summary(scores)} {'' if spec.task == 'maps' else SCORE_NOTES.get(key, '')}".strip()
         parts += [f"## Scores: {key.replace('_', ' ')}", note, markdown_table(score_rows(scores))]
     if spec.thresholds:
         rows = [

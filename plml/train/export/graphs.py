@@ -53,13 +53,14 @@ class Graph:
         return results[0]
 
     def include(self, model: onnx.ModelProto, tensor: str, output: str) -> str:
-        """Feed `tensor` to a model from skl2onnx, and give the name that its `output` has here."""
+        """Feed `tensor` to another model, and give the name that its `output` has here."""
         graph = self._model.graph
         prefix = f"plml/model_{len(graph.node)}/"
         part = compose.add_prefix_graph(model.graph, prefix)
         graph.node.extend([helper.make_node("Identity", [tensor], [part.input[0].name]), *part.node])
         graph.initializer.extend(part.initializer)
-        if all(opset.domain != TREES_OPSET[0] for opset in self._model.opset_import):
+        domains = {opset.domain for opset in self._model.opset_import}
+        if TREES_OPSET[0] in {node.domain for node in part.node} - domains:
             self._model.opset_import.append(helper.make_opsetid(*TREES_OPSET))
         return prefix + output
 
@@ -71,15 +72,15 @@ class Graph:
         self._model.graph.initializer.append(numpy_helper.from_array(array, name))
         return name
 
-    def serialise(self, outputs: Mapping[str, str]) -> bytes:
-        """The model so far, with these matrices as its named outputs."""
+    def serialise(self, outputs: Mapping[str, str], matrices: bool = True) -> bytes:
+        """The model so far, with these tensors as its named outputs; of any rank, unless `matrices`."""
         model = onnx.ModelProto()
         model.CopyFrom(self._model)
         for name, tensor in outputs.items():
             model.graph.node.append(helper.make_node("Identity", [tensor], [name]))
-            model.graph.output.append(_float_tensor(name, ["n", f"{name}_columns"]))
+            model.graph.output.append(_float_tensor(name, ["n", f"{name}_columns"] if matrices else None))
         return bytes(model.SerializeToString())
 
 
-def _float_tensor(name: str, shape: Sequence[int | str]) -> onnx.ValueInfoProto:
+def _float_tensor(name: str, shape: Sequence[int | str] | None) -> onnx.ValueInfoProto:
     return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape)

@@ -37,7 +37,7 @@ def feature_graph(kind: str, preparation: Preparation, base: str | None) -> tupl
 def _embeddings(base: str | None) -> tuple[Graph, str]:
     """What a trained network's last stage makes of the tile."""
     if not base or load_model(base).predict([np.ones((1, 1))]).embedding is None:
-        raise PlmlError("model.features=embeddings needs a network in model.base; try el-cnn", base)
+        raise PlmlError("model.features=embeddings needs a network in model.base; try el-strong", base)
     model = onnx.load(model_folder(base) / WEIGHTS_FILE, load_external_data=False)
     return Graph.up_to(model, "embedding"), "embedding"
 

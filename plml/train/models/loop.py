@@ -112,7 +112,7 @@ def run_epochs(
         state["epoch"] = epoch + 1
         if cfg.patience is None or metrics["val_score"] > state["best_score"]:
             best = copy.deepcopy(average.state_dict())
-            state |= {"best_epoch": epoch + 1, "best_score": float(metrics["val_score"]), "best": best}
+            state |= {"best_epoch": epoch + 1, "best_score": float(metrics.get("val_score", 0)), "best": best}
         workdir.mkdir(parents=True, exist_ok=True)
         torch.save(
             state | {name: part.state_dict() for name, part in parts.items()}, checkpoint.with_suffix(".new")

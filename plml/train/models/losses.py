@@ -18,12 +18,13 @@ def cell_loss(network: nn.Module, batch: Batch) -> Tensor:
     The batch's `background` odds are added to the network's, which then need not account for them.
     """
     tiles, labels, masks, background = batch
-    logits, maps, evidence, _ = network(tiles.contiguous(memory_format=torch.channels_last))
+    logits, maps, evidence, _ = network(tiles)
+    touched = functional.adaptive_max_pool2d(masks, evidence.shape[-2:])
+    masks = masks[: len(maps)]
     known = ~masks.isnan()
     shown, wanted = maps.sigmoid() * known, masks.nan_to_num()
     overlap, total = (shown * wanted).sum(dim=(0, 2, 3)), (shown + wanted).sum(dim=(0, 2, 3))
     dice = ((1 - 2 * overlap / (total + 1)) * (wanted.sum(dim=(0, 2, 3)) > 0)).mean()
-    touched = functional.adaptive_max_pool2d(masks, evidence.shape[2:])
     return (
         SCORE_WEIGHT * known_loss(torch.logaddexp(logits, background.log()), labels)
         + EVIDENCE_WEIGHT * known_loss(evidence, touched)
@@ -34,6 +35,7 @@ def cell_loss(network: nn.Module, batch: Batch) -> Tensor:
 
 def known_loss(logits: Tensor, targets: Tensor) -> Tensor:
     """Mean binary cross-entropy, in which unknown targets count for nothing."""
+    targets = targets.expand_as(logits)  # several heads have the same ones
     return functional.binary_cross_entropy_with_logits(
         logits, targets.nan_to_num(), (~targets.isnan()).float()
     )

@@ -8,6 +8,7 @@ MAP_STRIDE = 4
 PRIOR_LOGIT = -6.0  # nearly every place on a cell is sound
 POOL_OFFSET = 2.0  # keeps the summed odds of some 200 sound places well under one
 DETAIL_CHANNELS = 24
+NOVELTY_TILES = 1000  # whose embeddings stand for the training data
 
 
 class _Context(nn.Module):
@@ -50,7 +51,7 @@ class MapNetwork(nn.Module):
         self.detail = nn.Conv2d(DETAIL_CHANNELS, 4 * classes, 3, padding=1)
 
     def forward(self, tiles: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Logits, fine maps, the coarse evidence behind the logits, and the tile's embedding."""
+        """Logits, fine maps, the coarse evidence behind the logits, and the features of each place."""
         stages = self.backbone(tiles * 2)  # prepared tiles vary about half as much as ImageNet's pictures
         features = self.context(stages[-1])
         evidence = self.evidence(features).float()
@@ -60,8 +61,12 @@ class MapNetwork(nn.Module):
         detail = _resized(self.shallow(stages[0]), half) + _resized(self.deep(features), half)
         maps = functional.pixel_shuffle(self.detail(functional.relu(detail)), 2).float()
         maps = maps + _resized(evidence.detach(), [2 * side for side in half])
-        embedding = torch.cat([features.mean(dim=(2, 3)), features.amax(dim=(2, 3))], dim=1)
-        return logits, maps, evidence, embedding.float()
+        return logits, maps, evidence, features
+
+
+def embedding_of(features: Tensor) -> Tensor:
+    """One vector for each tile: the mean of its places' features, and then their maximum."""
+    return torch.cat([features.mean(dim=(2, 3)), features.amax(dim=(2, 3))], dim=1).float()
 
 
 def _resized(maps: Tensor, size: list[int]) -> Tensor:
@@ -77,11 +82,12 @@ class Deployed(nn.Module):
     embeddings, scaled to 1 at `NOVELTY_QUANTILE` of the `unseen` ones.
     """
 
-    OUTPUTS = ("logits", "maps", "novelty", "embedding")
+    OUTPUTS = ("logits", "maps", "novelty", "embedding", "patches")
+    PATCH_FEATURES = 48  # a random projection to so many keeps the distances between patches
     NOVELTY_QUANTILE = 0.99
     SHRINKAGE = 0.5  # toward a round distribution: a few hundred tiles cannot fix a full covariance
 
-    def __init__(self, network: MapNetwork, trained: Tensor, unseen: Tensor) -> None:
+    def __init__(self, network: nn.Module, trained: Tensor, unseen: Tensor) -> None:
         super().__init__()
         self.network = network
         means = trained[:, : trained.shape[1] // 2].double()
@@ -90,11 +96,16 @@ class Deployed(nn.Module):
         self.register_buffer(
             "whiten", (axes / torch.sqrt(variances + self.SHRINKAGE * variances.mean() + 1e-9)).float()
         )
+        projection = torch.randn(
+            self.PATCH_FEATURES, means.shape[1], 1, 1, generator=torch.Generator().manual_seed(0)
+        )
+        self.register_buffer("projection", projection)
         self.whiten /= torch.quantile(self._novelty(unseen), self.NOVELTY_QUANTILE).clamp(min=1e-6)
 
     def _novelty(self, embedding: Tensor) -> Tensor:
         return ((embedding[:, : len(self.centre)] - self.centre) @ self.whiten).square().sum(dim=1).sqrt()
 
-    def forward(self, tiles: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        logits, maps, _, embedding = self.network(tiles)
-        return logits, maps, self._novelty(embedding), embedding
+    def forward(self, tiles: Tensor) -> tuple[Tensor, ...]:
+        logits, maps, _, features = self.network(tiles)
+        embedding = embedding_of(features)
+        return logits, maps, self._novelty(embedding), embedding, functional.conv2d(features, self.projection)

@@ -9,24 +9,35 @@ import numpy as np
 from plml.classify.pid import Layers, PidModel, pid_probabilities, run_network
 from plml.classify.pid_features import cell_features, log_blocks, module_features
 from plml.errors import require
-from plml.records import Array
+from plml.geometry.warp import cut_tiles
+from plml.io.pictures import read_pixels
+from plml.records import Array, Source
 from plml.simulate import elpv
+from plml.simulate.cells import procedural_tiles
 from plml.simulate.pid import LOOK_ALIKES, PID_CASES, TILE_PX, PidExample, pid_example
+from plml.train.data.readers.corners import read_marked
 from plml.train.tracking.runs import tracked_run
 
 CASES = (*PID_CASES, *LOOK_ALIKES)
 CELLS_A_MODULE = 16  # that the cell network learns from: more modules teach more than more of their cells
 HIDDEN_UNITS = (24, 12)
 EPOCHS = 40
+EVENLY_LIT = 0.72  # a donor's weakest cell against its median one: less may be damage, or PID
+DRAWN_DONORS = 24
 VALIDATION_MODULES = 450
 PID_RATE = 0.15  # assumed among inspected modules, and far below its share of the training modules
 
 
-def train_pid(out: Path, modules: int, seed: int) -> dict[str, float]:
-    """Train in a tracked run, write the model into `out`, and score it on modules of ELPV val cells."""
+def train_pid(out: Path, modules: int, seed: int, donors: Sequence[Array] | None = None) -> dict[str, float]:
+    """Train in a tracked run, write the model into `out`, and score it on modules of ELPV val cells.
+
+    `donors` are modules of tiles that lend their cells, in place of ELPV's train modules.
+    """
     with tracked_run("plml-pid", "pid") as tracker:
         tracker.params({"modules": modules, "seed": seed, "hidden_units": HIDDEN_UNITS, "epochs": EPOCHS})
-        model = fit_pid(examples("train", modules, seed), seed)
+        model = fit_pid(
+            _made_from(donors, modules, seed) if donors else examples("train", modules, seed), seed
+        )
         out.mkdir(parents=True, exist_ok=True)
         model.save(out)
         scores = share_flagged(model, examples("val", VALIDATION_MODULES, seed + 1))
@@ -38,6 +49,27 @@ def train_pid(out: Path, modules: int, seed: int) -> dict[str, float]:
 def examples(split: elpv.Split, count: int, seed: int) -> Iterator[PidExample]:
     """Simulated modules, each case in turn. The real modules with PID give no cell to any of them."""
     donors = [m.tiles(TILE_PX) for m in elpv.elpv_modules(split) if m.number not in elpv.PID_MODULES]
+    return _made_from(donors, count, seed)
+
+
+def open_donors(table: Path, images: Path) -> list[Array]:
+    """Modules with no cell of ELPV: the evenly lit train modules of a corners table, and drawn ones."""
+    donors = {}
+    for file in read_marked(table, images):
+        if file.split == "train" and file.group not in donors:
+            tiles = cut_tiles(read_pixels(Source.at(file.path)), file.grids[0], (TILE_PX, TILE_PX))
+            levels = np.percentile(tiles, 25, axis=(2, 3))
+            if levels.min() > EVENLY_LIT * np.median(levels):
+                donors[file.group] = tiles.transpose(1, 0, 3, 2) if len(tiles) > tiles.shape[1] else tiles
+    rng = np.random.default_rng(0)
+    drawn = [procedural_tiles(rng, 6, 10, 4 * TILE_PX) for _ in range(DRAWN_DONORS)]
+    return [
+        *donors.values(),
+        *(each.reshape(6, 10, TILE_PX, 4, TILE_PX, 4).mean(axis=(3, 5)) for each in drawn),
+    ]
+
+
+def _made_from(donors: Sequence[Array], count: int, seed: int) -> Iterator[PidExample]:
     rng = np.random.default_rng(seed)
     return (pid_example(rng, donors, CASES[index % len(CASES)]) for index in range(count))
 

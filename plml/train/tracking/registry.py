@@ -20,10 +20,12 @@ def log_model(mlflow: Any, folder: Path, register: str | None, alias: str | None
     """Log a model folder to the active run, with the code that serves it. Returns its URI."""
     from mlflow.types import ColSpec, Schema
 
-    classes = load_spec(folder).classes
-    outputs = [ColSpec("double", f"p_{name}") for name in classes] + [
-        ColSpec("long", name) for name in classes
-    ]
+    spec = load_spec(folder)
+    script, outputs = "locator_pyfunc.py", [ColSpec("string", "modules")]
+    if spec.task != "maps":
+        script, outputs = "pyfunc.py", [ColSpec("double", f"p_{name}") for name in spec.classes]
+        outputs += [ColSpec("long", name) for name in spec.classes]
+    mlflow.log_artifact(str(folder / CARD_FILE))
     with TemporaryDirectory() as scratch:
         model, code = Path(scratch, ARTIFACT), Path(scratch, "plml")
         model.mkdir()
@@ -32,7 +34,7 @@ def log_model(mlflow: Any, folder: Path, register: str | None, alias: str | None
         shutil.copytree(PACKAGE, code, ignore=shutil.ignore_patterns("__pycache__", "_data"))
         logged = mlflow.pyfunc.log_model(
             name=ARTIFACT,
-            python_model=str(Path(__file__).with_name("pyfunc.py")),
+            python_model=str(Path(__file__).with_name(script)),
             artifacts={ARTIFACT: str(model)},
             code_paths=[str(code)],
             signature=mlflow.models.ModelSignature(Schema([ColSpec("binary", "image")]), Schema(outputs)),

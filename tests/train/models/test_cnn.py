@@ -51,7 +51,7 @@ def test_the_shipped_int8_model_scores_as_its_float_weights_do():
     faults = [[], ["crack"], ["isolated"], ["corrosion"]] * 6
     tiles = [paint_defects(procedural_tiles(rng, 1, 1, 224)[0, 0], rng, fault)[0] for fault in faults]
     model = load_model("el-cnn")
-    assert np.abs(model.predict(tiles).logits - torch_logits(model, tiles)).mean() < 0.35
+    assert np.abs(model.predict(tiles).logits - torch_logits(model, tiles)).mean() < 0.2
 
 
 @pytest.mark.parametrize("optimiser", ["adamw", "muon"])

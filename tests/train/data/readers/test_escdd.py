@@ -43,3 +43,14 @@ def test_the_frame_keeps_its_neighbours_and_their_masks(tmp_path):
 def test_a_missing_data_set_says_where_it_is_from(tmp_path):
     with pytest.raises(PlmlError, match="sntubix/pv-ddpm"):
         read_escdd(tmp_path)
+
+
+def test_the_centre_cell_is_cut_between_the_gaps_that_its_mask_marks(tmp_path):
+    ids = np.zeros((48, 48), np.uint8)
+    ids[9:12], ids[:, 7:10], ids[:, 39:42], ids[38:] = 1, 1, 1, 7
+    for name in ("CSIR_00001_r1_c2.png", "ELPV_00001.png"):
+        save(tmp_path / "images" / name, cell(0))
+        save(tmp_path / "masks" / name, ids)
+    [sample] = read_escdd(tmp_path).samples
+    assert (sample.source, sample.module) == ("escdd/CSIR", "escdd/CSIR_00001")
+    assert np.abs(np.subtract(sample.load().box, (8, 10, 40, 38))).max() <= 1

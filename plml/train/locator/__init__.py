@@ -1,0 +1,1 @@
+"""Training the network that marks cells and modules in a picture."""
