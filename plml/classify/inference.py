@@ -6,14 +6,13 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 
 from plml.classify.bundle import WEIGHTS_FILE, ModelSpec, folder_state, load_spec, model_folder
 from plml.classify.prepare import prepare_tiles
+from plml.classify.session import Session, unusable
 from plml.errors import PlmlError
 from plml.records import Array
 
-GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider", "DmlExecutionProvider")
 CPU_BATCH_PIXELS = 200_000  # a batch this small keeps the activations in the processor's cache
 GPU_BATCH_PIXELS = 4_000_000
 OUTPUT_RANKS = {"logits": 2, "maps": 4, "novelty": 1, "embedding": 2, "patches": 4}  # only logits is required
@@ -45,23 +44,6 @@ def calibrate(logits: Array, spec: ModelSpec) -> Array:
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-def open_session(weights: bytes, file: Path, threads: int = 0) -> onnxruntime.InferenceSession:
-    """A session for the graph read from `file`, with ONNX Runtime's own operators and no other file."""
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = threads
-    options.log_severity_level = 4
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    # A graph can name files to take its tensors from. None exists below a path that is itself a file.
-    options.add_session_config_entry("session.model_external_initializers_file_folder_path", str(file))
-    gpus = [name for name in GPU_PROVIDERS if name in onnxruntime.get_available_providers()]
-    try:
-        return onnxruntime.InferenceSession(
-            weights, options, [*gpus, "CPUExecutionProvider"], enable_fallback=False
-        )
-    except Exception as error:  # ONNX Runtime's errors share no narrower base
-        raise unusable(error, file) from error
-
-
 class Model:
     """Loaded weights with their spec. `threads` of 0 uses every core."""
 
@@ -74,16 +56,15 @@ class Model:
         self.weights = weights
         self.folder = weights.parent
         graph = weights.read_bytes()
-        self._session = open_session(graph, weights, threads)
-        self._outputs = [output.name for output in self._session.get_outputs() if output.name in OUTPUT_RANKS]
+        self._session = Session(graph, weights, threads)
+        self._outputs = [name for name in self._session.outputs if name in OUTPUT_RANKS]
         if "logits" not in self._outputs:
             raise unusable("no output is named logits", weights)
-        on_gpu = self._session.get_providers()[0] in GPU_PROVIDERS
+        self._run([np.ones((1, 1))])  # weights that do not fit the spec fail here, not on every image
         pixels = spec.preparation.height * spec.preparation.width
-        self._batch = max((GPU_BATCH_PIXELS if on_gpu else CPU_BATCH_PIXELS) // pixels, 1)
+        self._batch = max((GPU_BATCH_PIXELS if self._session.on_gpu else CPU_BATCH_PIXELS) // pixels, 1)
         if b"DynamicQuantizeLinear" in graph:  # one scale for a batch: tiles would sway each other
             self._batch = 1
-        self._run([np.ones((1, 1))])  # weights that do not fit the spec fail here, not on every image
 
     def predict(self, tiles: Sequence[Array] | Array) -> Prediction:
         """Classify one or more 2-D tiles of any size and bit depth."""
@@ -93,10 +74,7 @@ class Model:
 
     def _run(self, tiles: Sequence[Array] | Array) -> list[Array]:
         batch = prepare_tiles(tiles, self.spec.preparation)
-        try:
-            outputs = self._session.run(self._outputs, {self._session.get_inputs()[0].name: batch})
-        except Exception as error:
-            raise unusable(error, self.weights) from error
+        outputs = self._session.run(batch, self._outputs)
         for name, output in zip(self._outputs, outputs, strict=True):
             leading = (len(batch), len(self.spec.classes)) if name in ("logits", "maps") else (len(batch),)
             if np.ndim(output) != OUTPUT_RANKS[name] or np.shape(output)[: len(leading)] != leading:
@@ -125,11 +103,3 @@ def load_model(model: str | Path, threads: int = 0) -> Model:
 @lru_cache(maxsize=8)
 def _load(folder: Path, threads: int, _state: object) -> Model:
     return Model(load_spec(folder), folder / WEIGHTS_FILE, threads)
-
-
-def unusable(cause: object, file: Path) -> PlmlError:
-    """The error for weights that ONNX Runtime refuses, or that do not fit their spec."""
-    detail = " ".join(str(cause).split())[:300]
-    return PlmlError(
-        f"damaged model folder: the weights cannot be used ({detail}); copy or train it again", file
-    )

@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 
 from plml.classify.bundle import WEIGHTS_FILE, folder_state, load_spec, model_folder
-from plml.classify.inference import open_session, sigmoid, unusable
+from plml.classify.inference import sigmoid
 from plml.classify.prepare import prepare_picture
+from plml.classify.session import Session, unusable
 from plml.errors import PlmlError
 from plml.records import Array
 
@@ -27,7 +28,7 @@ class Locator:
             raise PlmlError("not a locator; name a folder that `plml train model=locator` wrote", folder)
         self.folder = folder
         self._weights = folder / WEIGHTS_FILE
-        self._session = open_session(self._weights.read_bytes(), self._weights, threads)
+        self._session = Session(self._weights.read_bytes(), self._weights, threads)
 
     def __call__(self, pixels: Array, seen: Array) -> Array:
         """The probabilities of `MAPS`, (3, h, w), for a picture of which only `seen` shows anything.
@@ -38,10 +39,7 @@ class Locator:
         below, right = (MARGIN + -(side + 2 * MARGIN) % STRIDE for side in pixels.shape)
         padded = (cv2.copyMakeBorder(each, MARGIN, below, MARGIN, right, 0) for each in (pixels, seen))
         batch = prepare_picture(*padded)[None]
-        try:
-            (logits,) = self._session.run(["maps"], {self._session.get_inputs()[0].name: batch})
-        except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise unusable(error, self._weights) from error
+        (logits,) = self._session.run(batch, ["maps"])
         if logits.shape != (1, len(MAPS), *np.floor_divide(batch.shape[2:], 2)):
             raise unusable(f"maps has shape {logits.shape}", self._weights)
         start = MARGIN // 2

@@ -14,8 +14,8 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
 from plml.classify.bundle import WEIGHTS_FILE
-from plml.classify.inference import open_session
 from plml.classify.prepare import Preparation, prepare_tiles
+from plml.classify.session import Session
 from plml.errors import PlmlError
 from plml.records import Array
 from plml.train.data.labels import label_matrix
@@ -72,12 +72,12 @@ def _extract(
     model: bytes, file: Path, samples: Sequence[Sample], preparation: Preparation, flips: bool
 ) -> Array:
     """Features of each sample; with `flips`, followed by those of both its flips and its half turn."""
-    session = open_session(model, file)
+    session = Session(model, file)
     rows = []
     for start in progress(range(0, len(samples), BATCH), "Features"):
         tiles = prepare_tiles((sample.load().tile for sample in samples[start : start + BATCH]), preparation)
         views = [tiles, np.flip(tiles, 2), np.flip(tiles, 3), np.flip(tiles, (2, 3))] if flips else [tiles]
-        outputs = [session.run(None, {"tiles": np.ascontiguousarray(view)})[0] for view in views]
+        outputs = [session.run(np.ascontiguousarray(view))[0] for view in views]
         rows.append(np.stack(outputs, axis=1).reshape(-1, outputs[0].shape[1]))
     return np.concatenate(rows)
 

@@ -10,8 +10,8 @@ from omegaconf import DictConfig
 from torch import Tensor, nn
 
 from plml.classify.bundle import WEIGHTS_FILE, model_folder
-from plml.classify.inference import open_session
 from plml.classify.prepare import Preparation, prepare_tiles
+from plml.classify.session import Session
 from plml.train.augment.examples import Example, augment
 from plml.train.data.labels import unexplained_odds
 from plml.train.data.samples import Sample
@@ -98,9 +98,9 @@ def _in_int8(deployed: Deployed, tiles: Tensor, preparation: Preparation, workdi
 
     exact = [deployed(part)[0] for part in tiles.split(8)]
     round_kernels(deployed.network.backbone)
-    session = open_session(export().read_bytes(), workdir / WEIGHTS_FILE, torch.get_num_threads())
+    session = Session(export().read_bytes(), workdir / WEIGHTS_FILE, torch.get_num_threads())
     shifts = [
-        torch.from_numpy(session.run(["logits"], {"tiles": part.numpy()})[0]) - logits
+        torch.from_numpy(session.run(part.numpy(), ["logits"])[0]) - logits
         for part, logits in zip(tiles.split(8), exact, strict=True)
     ]
     deployed.network.evidence.bias -= torch.cat(shifts).mean(dim=0)

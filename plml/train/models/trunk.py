@@ -13,8 +13,8 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 
 from plml.classify.bundle import WEIGHTS_FILE
-from plml.classify.inference import open_session
 from plml.classify.prepare import Preparation
+from plml.classify.session import Session
 from plml.errors import PlmlError
 from plml.records import Array
 from plml.train.export.graphs import Graph
@@ -32,7 +32,7 @@ class Trunk:
 
     def __init__(self, graph: Graph, cache: Path) -> None:
         self.weights = graph.serialise({"features": OUTPUT}, matrices=False)
-        self._session = open_session(self.weights, cache / WEIGHTS_FILE, torch.get_num_threads())
+        self._session = Session(self.weights, cache / WEIGHTS_FILE, torch.get_num_threads())
         constants = b"".join(
             sorted(each.raw_data for each in onnx.load_from_string(self.weights).graph.initializer)
         )
@@ -43,7 +43,7 @@ class Trunk:
         """The file with the features of a prepared (1, height, width) tile, which is written if need be."""
         path = self._cache / f"{hashlib.sha256(tile.tobytes()).hexdigest()[:24]}.npy"
         if not path.is_file():
-            features = self._session.run(None, {"tiles": tile[None]})[0][0]
+            features = self._session.run(tile[None])[0][0]
             with path.with_suffix(".new").open("wb") as file:
                 np.save(file, features.astype(np.float16))
             path.with_suffix(".new").replace(path)
