@@ -1,6 +1,7 @@
 """`plml train`"""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -53,10 +54,13 @@ def train(
             print(markdown_table(score_rows(scores, ("precision", "recall", "f1"))))
         if trained.folder:
             flag = "--locator" if trained.spec.task == "maps" else "--model"
-            print(
-                f"\nUse it with: plml inspect IMAGES --out results {flag} {shlex.quote(str(trained.folder))}"
-            )
+            print(f"\nUse it with: plml inspect IMAGES --out results {flag} {_for_shell(trained.folder)}")
         if trained.uri:
             print(f"In MLflow: {trained.uri}")
     if len(specs) > 1:
         print(f"\n{markdown_table(comparison_rows(specs))}")
+
+
+def _for_shell(folder: Path) -> str:
+    """PowerShell and cmd.exe share only double quotes."""
+    return f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))

@@ -1,5 +1,6 @@
 """Hydra overrides to checked configs, one for each run of a sweep."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
@@ -10,6 +11,7 @@ from typing import Any
 import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
@@ -25,9 +27,21 @@ PATH_KEYS = (
     "data.cells",
     "extra.modules",
     "extra.images",
+    "model.base",
+    "model.teacher",
     "model.cache",
     "checkpoints",
 )
+# What MLflow takes for each name. It would refuse the last two only once there is a model to register.
+NAME_KEYS = {
+    "mlflow.experiment": (r"(?!\s*$).{1,500}", "a name of up to 500 characters"),
+    "mlflow.register": (r"(?![\s.]*$)[^/\\:?#%]{1,256}", "a name with none of / \\ : ? # %"),
+    "mlflow.alias": (
+        r"(?i)(?!(latest|v\d+)$)[\w-]{1,255}",
+        "letters, digits, - and _, such as champion (MLflow reserves latest, v1, v2 and so on)",
+    ),
+}
+_LIST_ITEM = re.compile(r"""\s*(?P<quoted>'(?:\\.|[^'])*'|"(?:\\.|[^"])*")|\s*[^\s\[\],][^\[\],]*""")
 CHOICES = {
     "task": ("auto", "multilabel", "multiclass"),
     "split.by": ("module", "cell"),
@@ -49,7 +63,7 @@ COUNTS = (
 
 def compose_runs(overrides: Sequence[str], sweep: bool, config_dir: Path | None = None) -> list[DictConfig]:
     """One config, or with `sweep` one for each combination, each with its own folder below `out`."""
-    overrides = [_quote_path(override) for override in overrides]
+    overrides = [_as_typed(override) for override in overrides]
     if not sweep:
         return [compose_config(overrides, config_dir)]
     try:
@@ -78,7 +92,7 @@ def compose_config(overrides: Sequence[str], config_dir: Path | None = None) -> 
     """The resolved config for these overrides. `config_dir` holds the user's own groups."""
     if config_dir and not config_dir.is_dir():
         raise PlmlError("--config-dir is not a folder", config_dir)
-    search = [f"hydra.searchpath=['file://{config_dir.resolve()}']"] if config_dir else []
+    search = [f"hydra.searchpath=[{_quoted(f'file://{config_dir.resolve()}')}]"] if config_dir else []
     # Hydra wants a plus before a key that has no default and none before one that has; users need not know.
     overrides = [re.sub(r"^\+(?=experiment=)", "", override) for override in overrides]
     overrides = [
@@ -100,6 +114,7 @@ def compose_config(overrides: Sequence[str], config_dir: Path | None = None) -> 
     if missing := sorted(OmegaConf.missing_keys(cfg)):
         raise PlmlError(f"{missing[0]} has no value; add {missing[0]}=... to the command")
     _check_against_defaults(as_dict(cfg), as_dict(defaults))
+    _check_names(cfg)
     _check_values(cfg)
     return cfg
 
@@ -117,13 +132,21 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{key}", value
 
 
-def _quote_path(override: str) -> str:
-    """Hydra's grammar refuses brackets, accents and more in a bare value, and paths have them."""
+def _as_typed(override: str) -> str:
+    """Paths and names in quotes: bare, Hydra refuses accents, drops backslashes and reads 1.10 as 1.1."""
     key, _, value = override.partition("=")
-    if key not in PATH_KEYS or value in ("", "null") or value[0] in "['\"" or "${" in value:
+    if key.lstrip("+") not in (*PATH_KEYS, *NAME_KEYS) or value.lower() in ("", "null", "true", "false"):
         return override
-    paths = [value] if Path(value).exists() else value.split(",")
-    return f"{key}=" + ",".join("'" + path.rstrip("\\").replace("'", "\\'") + "'" for path in paths)
+    if value[0] in "'\"" or "${" in value:
+        return override
+    if value[0] == "[":
+        return f"{key}=" + _LIST_ITEM.sub(lambda item: item["quoted"] or _quoted(item[0].strip()), value)
+    whole = key not in NAME_KEYS and os.path.lexists(value)
+    return f"{key}=" + ",".join(map(_quoted, [value] if whole else value.split(",")))
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
 
 
 def _explained(error: Exception) -> PlmlError:
@@ -160,6 +183,17 @@ def _check_against_defaults(config: dict[str, Any], defaults: dict[str, Any], pr
 def _kind(value: object) -> str | None:
     kinds = {bool: "true or false", int: "a number", float: "a number", dict: "a group of keys"}
     return kinds.get(type(value))
+
+
+def _check_names(cfg: DictConfig) -> None:
+    """A number in a config file, such as a year, becomes the text that MLflow wants."""
+    for key, (pattern, rule) in NAME_KEYS.items():
+        name = OmegaConf.select(cfg, key)
+        if not cfg.mlflow.enabled or (not name and key != "mlflow.experiment"):
+            continue
+        if type(name) not in (str, int, float) or not re.fullmatch(pattern, str(name)):
+            raise PlmlError(f"{key} must be {rule}, not {name!r}")
+        OmegaConf.update(cfg, key, str(name))
 
 
 def _check_values(cfg: DictConfig) -> None:

@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from plml.classify.bundle import ModelSpec
 from plml.train.config import as_dict, flatten
-from plml.train.tracking.runs import Tracker, tracked_run
+from plml.train.tracking.runs import Tracker, check_tracking, tracked_run
 
 CHECKPOINTS = Path("outputs", "checkpoints")
 
@@ -31,6 +31,8 @@ def resumable_run(
     cfg: DictConfig, spec: ModelSpec, fingerprint: Mapping[str, str]
 ) -> Iterator[tuple[Path, Tracker]]:
     """The checkpoints' folder and the tracker: the same again for a run that was killed."""
+    if cfg.mlflow.enabled:
+        check_tracking(str(cfg.mlflow.experiment), registry=bool(cfg.mlflow.register))
     recipe = f"{OmegaConf.to_yaml(cfg)}{fingerprint}{spec.provenance.get('base')}"
     recipe += spec.provenance.get("teacher", "")
     key = hashlib.sha256(recipe.encode()).hexdigest()[:8]

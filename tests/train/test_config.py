@@ -1,7 +1,9 @@
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
 
 import pytest
 
+from plml.cli import train
 from plml.errors import PlmlError
 from plml.paths import CONFIGS
 from plml.train.config import compose_runs
@@ -32,6 +34,12 @@ def test_every_shipped_config_composes(option):
         ("seed=1,2", "add -m to sweep"),
         ("labels.csv", "key=value"),
         ("mlflow.alias=best", "mlflow.register"),
+        ("mlflow.alias=v1", "mlflow.alias must be .* reserves"),
+        ("mlflow.alias=Latest", "mlflow.alias must be .* reserves"),
+        ("mlflow.alias=1.0", "mlflow.alias must be letters"),
+        ("mlflow.register=site/cells", "mlflow.register must be a name"),
+        ("mlflow.register=true", "mlflow.register must be a name"),
+        ("mlflow.experiment=null", "mlflow.experiment must be a name"),
     ],
 )
 def test_a_bad_key_is_named(override, message):
@@ -77,3 +85,34 @@ def test_each_run_of_a_sweep_has_its_own_folder():
 @pytest.mark.parametrize("override", ["min_px_per_cell.crack=60", "+min_px_per_cell={crack:60}"])
 def test_a_size_limit_can_be_set_for_any_class(override):
     assert compose_runs(["data.path=a", override], sweep=False)[0].min_px_per_cell == {"crack": 60}
+
+
+WINDOWS_PATHS = [r"\\nas\el\a.csv", "D:\\", r"C:\Users\O'Brien\my cells (2)", "E:\\søndag\\"]
+
+
+@pytest.mark.parametrize("path", WINDOWS_PATHS)
+def test_a_windows_path_arrives_as_typed(path):
+    [cfg] = compose_runs([f"data.path={path}", f"model.base={path}"], sweep=False)
+    assert (cfg.data.path, cfg.model.base) == (path, path)
+
+
+def test_windows_paths_arrive_as_typed_in_a_list_and_in_a_sweep():
+    paths = ",".join(WINDOWS_PATHS)
+    [cfg] = compose_runs(["data=mix", f"data.path=[{paths}, 'a,b']"], sweep=False)
+    assert list(cfg.data.path) == [*WINDOWS_PATHS, "a,b"]
+    assert [cfg.data.path for cfg in compose_runs([f"data.path={paths}"], sweep=True)] == WINDOWS_PATHS
+    swept = compose_runs(["data=mix", f"data.path=[{paths}],[a]"], sweep=True)
+    assert [list(cfg.data.path) for cfg in swept] == [WINDOWS_PATHS, ["a"]]
+
+
+def test_own_configs_may_lie_in_any_folder_and_name_a_model_by_a_number(tmp_path):
+    folder = tmp_path / "O'Brien, a%20b [1]"
+    (folder / "experiment").mkdir(parents=True)
+    (folder / "experiment" / "own.yaml").write_text("# @package _global_\nmlflow: {register: 2024}")
+    [cfg] = compose_runs(["experiment=own", "data.path=a", "mlflow.experiment=1.10"], False, folder)
+    assert (cfg.mlflow.register, cfg.mlflow.experiment) == ("2024", "1.10")
+
+
+def test_the_command_that_training_suggests_suits_the_shells_of_windows(monkeypatch):
+    monkeypatch.setattr(train, "sys", SimpleNamespace(platform="win32"))
+    assert train._for_shell(PureWindowsPath("O'Brien/my model")) == '"O\'Brien\\my model"'

@@ -91,6 +91,12 @@ def test_a_broken_off_run_goes_on_and_records_what_would_repeat_it(project, monk
         resolve_model("models:/cells@worst")
 
 
+def test_a_model_may_be_named_by_a_number(project):
+    trained = train_model(quick_config(project / "labels.csv", *TRACKED, "mlflow.register=2024"))
+    assert trained.uri == "models:/2024@best"
+    assert load_spec(resolve_model(trained.uri)) == load_spec(trained.folder)
+
+
 def test_a_model_in_a_server_s_registry_is_served_and_scores_as_its_folder_does(project, monkeypatch):
     tile = cell(5, crack=True)
     image = base64.b64encode(cv2.imencode(".png", tile)[1]).decode()
