@@ -22,7 +22,9 @@ LOG_INTERVAL_S = 30  # between lines of progress where the output is no terminal
 
 def show_plan(plan: Plan) -> None:
     if plan.settings_changed:
-        print("The model, settings or plml differ from this folder's last run: its results are not used.")
+        print(
+            "The model, settings, plml or a library differ from the last run here: its results are not used."
+        )
     notes = [f"--corners: {name} matches no image; name it as the tables do" for name in plan.unused_corners]
     show_lines(notes, len(notes))
     parts = [f"{_count(plan.pending, 'file')} to inspect"]

@@ -14,11 +14,11 @@ from typing import Protocol
 from plml.errors import PlmlError, require
 from plml.survey.isolation import inspect_batch, stop_workers
 from plml.survey.packing import Outcome
-from plml.survey.provenance import fingerprint
+from plml.survey.provenance import fingerprint, library_versions
 from plml.survey.store import Input
 from plml.survey.worker import Job
 
-CONNECT_TIMEOUT_S = 10
+CONNECT_TIMEOUT_S = 30  # a new scheduler stalls while it imports libraries for its first client
 ANSWER_TIMEOUT_S = 120  # of a scheduler that is busy
 FIRST_WORKER_TIMEOUT_S = 60
 NO_WORKER_TIMEOUT_S = 300  # long enough for a batch queue or a cloud to replace a machine
@@ -104,7 +104,9 @@ class DaskPool:
 
     def submit(self, batch: Sequence[Input]) -> Future[list[Outcome]]:
         try:
-            return self._executor.submit(_inspect_on_cluster, self._job, batch, self._fingerprint)
+            return self._executor.submit(
+                _inspect_on_cluster, self._job, batch, self._fingerprint, library_versions()
+            )
         except Exception as error:
             raise self._failed(error) from error
 
@@ -157,7 +159,12 @@ class DaskPool:
 _checked_jobs: set[str] = set()
 
 
-def _inspect_on_cluster(job: Job, batch: Sequence[Input], expected: str) -> list[Outcome]:
+def _inspect_on_cluster(
+    job: Job, batch: Sequence[Input], expected: str, versions: dict[str, str]
+) -> list[Outcome]:
+    own = library_versions()
+    if others := [f"{name} {own.get(name)}, not {v}" for name, v in versions.items() if own.get(name) != v]:
+        raise PlmlError(f"a Dask worker has {' and '.join(others)}; give all machines the same versions")
     if job.id not in _checked_jobs and fingerprint(job.settings) != expected:
         raise PlmlError(
             "a Dask worker has another plml, model or calibration file; give all machines the same"

@@ -10,8 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import cv2
+import imagecodecs
 import numpy as np
 import onnxruntime
+import PIL
+import scipy
+import tifffile
 
 import plml
 from plml.classify.bundle import SPEC_FILE
@@ -51,11 +55,19 @@ def describe_run(settings: Settings) -> dict[str, Any]:
 
 
 def fingerprint(settings: Settings) -> str:
-    """Changes with whatever could change a measurement: a setting, a file it names, a model, the code."""
+    """Changes with what could change a measurement: a setting or its file, a model, the code, a library."""
     measured = {key: value for key, value in asdict(settings).items() if key not in _NOT_MEASURED}
     package = Path(plml.__file__).parent
     code = _sha256(file for pattern in _MEASURING_CODE for file in package.glob(pattern))
-    return digest((json.dumps(measured, sort_keys=True, default=_content), model_hash(settings), code))
+    chosen = json.dumps(measured, sort_keys=True, default=_content)
+    return digest((chosen, model_hash(settings), code, library_versions()))
+
+
+def library_versions() -> dict[str, str]:
+    """Of those that decode or compute. One grey level in a tile can move a score by several hundredths."""
+    libraries = {"numpy": np, "opencv": cv2, "onnxruntime": onnxruntime, "scipy": scipy}
+    libraries |= {"pillow": PIL, "tifffile": tifffile, "imagecodecs": imagecodecs}
+    return {name: library.__version__ for name, library in libraries.items()}
 
 
 def model_hash(settings: Settings) -> str:
@@ -107,10 +119,4 @@ def _sha256(files: Iterable[Path]) -> str:
 
 
 def _versions() -> dict[str, str]:
-    return {
-        "plml": plml.__version__,
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-        "opencv": cv2.__version__,
-        "onnxruntime": onnxruntime.__version__,
-    }
+    return {"plml": plml.__version__, "python": platform.python_version()} | library_versions()

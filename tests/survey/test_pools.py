@@ -89,6 +89,12 @@ def test_cluster_that_loses_every_worker_is_given_up_with_the_results_kept(
         survey(folder, tmp_path / "later", scheduler=cluster)
 
 
+def test_worker_with_another_library_version_stops_the_run_and_names_it(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr("cv2.__version__", "99.0")
+    with pytest.raises(PlmlError, match=r"a Dask worker has opencv [\d.]+, not 99\.0;"):
+        survey(write_files(tmp_path / "in", {"a.jpg": ""}), tmp_path / "out", scheduler=cluster)
+
+
 def test_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(pools, "CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as unused:

@@ -159,6 +159,17 @@ def test_model_counts_by_its_content_not_its_place(finished, tmp_path):
     assert len(pending(*finished, model=str(model))) == 3
 
 
+@pytest.mark.parametrize(
+    "library", ["cv2", "numpy", "scipy", "onnxruntime", "PIL", "tifffile", "imagecodecs"]
+)
+def test_results_of_another_library_version_are_not_mixed_in(finished, monkeypatch, library):
+    with monkeypatch.context() as patch:
+        patch.setattr(f"{library}.__version__", "99.0")
+        assert len(pending(*finished)) == 3
+        assert "99.0" in finished[0].run_info()["versions"].values()
+    assert pending(*finished) == []
+
+
 def test_changed_dark_frame_is_another_setting(finished, tmp_path):
     store, folder = finished
     settings = Settings(dark=tmp_path / "dark.png")
