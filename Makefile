@@ -15,9 +15,10 @@ test-label-tools: .venv/label-tools/.ready
 	.venv/label-tools/bin/python -c 'import datumaro, label_studio_sdk, pycocotools'
 	.venv/label-tools/bin/pytest tests/report/labels/test_tool_libraries.py
 
-# Everything but training, on the oldest libraries that pyproject.toml admits.
+# Everything but training, on the oldest libraries that pyproject.toml admits. uv compiles no
+# bytecode, so Python must be free to keep it, or every worker process would compile SciPy again.
 test-lowest: .venv/lowest/.ready
-	.venv/lowest/bin/pytest --numprocesses 2 --dist loadfile --ignore tests/train
+	PYTHONDONTWRITEBYTECODE= .venv/lowest/bin/pytest --numprocesses 2 --dist loadfile --ignore tests/train
 
 lint: .venv/.full
 	$(BIN)/ruff check .
@@ -44,12 +45,12 @@ $(BIN)/pip:
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[label-tools]'
 	touch $@
 
-# pip cannot resolve to the lowest versions; uv can. flyr is plain Python, and has no wheel.
+# pip cannot resolve to the lowest versions; uv can.
 .venv/lowest/.ready: .venv/.full
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
-	$(BIN)/uv pip install --python $(@D) --resolution lowest-direct --only-binary :all: --no-binary flyr \
+	$(BIN)/uv pip install --python $(@D) --resolution lowest-direct --only-binary :all: \
 		--requirements pyproject.toml --extra formats --extra cluster
 	$(BIN)/uv pip freeze --quiet --python $(@D) >$(@D)/floors.txt
 	$(BIN)/uv pip install --quiet --python $(@D) --constraints $(@D)/floors.txt \
-		pytest pytest-xdist hypothesis psutil onnx
+		pytest pytest-xdist hypothesis elpv-dataset onnx psutil pvlib
 	touch $@
