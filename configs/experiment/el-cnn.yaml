@@ -20,6 +20,7 @@ model:
   module_odds: 1.0
   patience: null
   int8: true
+thresholds: {defect: 0.65}  # as el-strong
 min_px_per_cell: {crack: 50, isolated: 30, corrosion: 30, interconnect: 30, finger: 60, defect: 30}
 card:
   summary: >-

@@ -18,6 +18,8 @@ model:
   optimiser: muon
   lr: 2.0e-3
   module_odds: 1.0
+# Cross-validated accuracy is level from 0.5 to 0.8, and distant sound cells score up to 0.6.
+thresholds: {defect: 0.65}
 min_px_per_cell: {crack: 50, isolated: 30, corrosion: 30, interconnect: 30, finger: 60, defect: 30}
 screen: el-cnn
 card:

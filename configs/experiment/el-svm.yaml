@@ -9,6 +9,7 @@ classes: [crack, isolated, corrosion, finger, defect]
 model:
   base: el-cnn
   flips: false
+thresholds: {defect: 0.65}  # as el-strong
 card:
   summary: >-
     A support vector machine for each class, on the embeddings of the shipped network el-cnn. It is

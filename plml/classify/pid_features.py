@@ -70,6 +70,15 @@ def cell_features(blocks: Array) -> tuple[Array, Array]:
     return np.stack(np.broadcast_arrays(*features), axis=2), level
 
 
+def lens_slopes(tiles: Array) -> Array:
+    """(2, rows, cols): by how much the vignetting changes the brightness down and across each tile."""
+    blocks = log_blocks(tiles)
+    if min(tiles.shape[:2]) < 4 or np.isnan(blocks).any():
+        return np.zeros((2, *tiles.shape[:2]))
+    surface = _vignetting(np.median(blocks, axis=(2, 3)), *_planes(blocks)[:2])
+    return np.array(np.gradient(surface, edge_order=2))
+
+
 def module_features(darkened: Array, level: Array) -> Array:
     """The histogram and the pattern of a module, given each cell's probability of being darkened."""
     depth = darkened * np.minimum(-level, 1.5)

@@ -9,6 +9,7 @@ from plml.classify.bundle import ModelSpec, load_spec
 from plml.classify.cascade import merged, not_cleared
 from plml.classify.inference import load_model, sigmoid
 from plml.classify.maps import defect_masks, line_length
+from plml.classify.pid_features import lens_slopes
 from plml.classify.unusual import unusualness
 from plml.geometry.warp import mosaic, warp_quad
 from plml.model_choice import cell_models
@@ -17,6 +18,7 @@ from plml.schema import DEFAULT_THRESHOLD
 from plml.settings import Settings
 
 PASS_ON_UNUSUAL = 0.5  # an odd cell gets the strong model too
+STEEP_SLOPE = 0.15  # of the light, across a cell; the models have learnt to pass over less
 _SIZES: dict[str, Callable[[Array], float]] = {"isolated": np.mean, "crack": line_length}  # of a mask
 
 
@@ -46,7 +48,8 @@ def score_cells(
     models = cell_models(settings)
     spec, shape, px_per_cell = load_spec(models.judge), seen.shape, grid.px_per_cell
     first = load_model(models.screen or models.judge, settings.threads)
-    prediction = first.predict(tiles.reshape(-1, *tiles.shape[2:]))
+    slopes = lens_slopes(tiles).reshape(2, -1).T
+    prediction = first.predict(list(map(_levelled, tiles.reshape(-1, *tiles.shape[2:]), slopes)))
     lit = (seen & ~unlit).ravel()
     unusual: Array | None = None
     if prediction.patches is not None:
@@ -56,9 +59,10 @@ def score_cells(
         odd = unusual is not None and unusual > PASS_ON_UNUSUAL
         chosen = lit & (not_cleared(prediction, spec.classes) | odd | (settings.effort == "best"))
         if chosen.any():
-            again = [
+            cut = (
                 warp_quad(pixels, corners, _size(spec)) for corners in grid.cells.reshape(-1, 4, 2)[chosen]
-            ]
+            )
+            again = list(map(_levelled, cut, slopes[chosen]))
             prediction = merged(prediction, load_model(models.judge, settings.threads).predict(again), chosen)
     scores, sizes, maps, too_small = {}, {}, {}, []
     for index, name in enumerate(spec.classes):
@@ -86,6 +90,16 @@ def score_cells(
     warnings = (warning,) if too_small else ()
     unusual = None if unusual is None or np.isnan(unusual).all() else unusual.reshape(shape)
     return CellScores(scores, sizes.get("isolated"), sizes.get("crack"), novelty, unusual, maps, warnings)
+
+
+def _levelled(tile: Array, slopes: Array) -> Array:
+    """A tile without the steep fall of light that the lens gave it, which looks like a faulty ribbon."""
+    if np.abs(slopes).max() < STEEP_SLOPE:
+        return tile
+    down, across = (
+        np.exp(s * np.linspace(0.5, -0.5, side)) for s, side in zip(slopes, tile.shape, strict=True)
+    )
+    return (tile * np.outer(down, across)).astype(np.float32)
 
 
 def _size(spec: ModelSpec) -> tuple[int, int]:

@@ -83,3 +83,10 @@ def test_unusualness_needs_others_to_compare_with_and_no_scale():
     assert np.flatnonzero(unusualness(patches) > 0.5).tolist() == [3]
     assert np.allclose(unusualness(1000 * patches), unusualness(patches), atol=1e-3)
     assert np.isnan(unusualness(patches[:4])).all()
+
+
+def test_a_lens_that_darkens_the_corners_is_no_faulty_ribbon():
+    tiles = procedural_tiles(np.random.default_rng(2), 4, 6, 120, MANY_WIRES)
+    y, x = np.meshgrid(np.linspace(-1, 1, 480), np.linspace(-1, 1, 720), indexing="ij")
+    lens = np.exp(-0.9 * (x**2 + y**2)).reshape(4, 120, 6, 120).swapaxes(1, 2)
+    assert not inspected((tiles * lens).astype(np.float32)).cells["interconnect"].any()
