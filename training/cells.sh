@@ -8,11 +8,11 @@ set -- extra.modules=training/elpvpower-corners.csv "extra.images='$data/elpvpow
 
 plml train experiment=el-strong "$both" "$@"
 
-# The fast model starts from the one of plml 0.1.0.
+# The fast model starts from the one of plml 0.1.0, whose features also serve the SVM.
 mkdir -p outputs/0.1.0
 git archive a1c9403 models/el-cnn | tar -x -C outputs/0.1.0
 plml train experiment=el-cnn "$both" "$@" model.base=outputs/0.1.0/models/el-cnn out=models/el-cnn
-plml train experiment=el-svm "$both"
+plml train experiment=el-svm "$both" model.base=outputs/0.1.0/models/el-cnn
 
 python training/pid.py --open "$data/elpvpower"
 plml train experiment=el-open "data.path=['$data/escdd']" "$@"

@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped SVM: plml train experiment=el-svm 'data.path=[ELPV,ESCDD]'
+# The shipped SVM; training/cells.sh runs it.
 defaults:
   - override /data: mix
   - override /model: svm
@@ -12,8 +12,8 @@ model:
 thresholds: {defect: 0.65}  # as el-strong
 card:
   summary: >-
-    A support vector machine for each class, on the embeddings of the shipped network el-cnn. It is
-    what `plml train model=svm model.base=el-cnn` makes, trained on the public data.
+    A support vector machine for each class, on the embeddings of the network el-cnn of plml 0.1.0. It is
+    what `plml train model=svm` makes, with that as its base.
   limits:
     - It gives no class maps, so `isolated_area` and `crack_length` stay empty.
     - It shares its features with el-cnn, and so most of its mistakes; it is no independent second opinion.
