@@ -11,6 +11,7 @@ from plml.geometry.views import Photo
 MIN_CONFIDENCE = 0.4
 MIN_LONE_CONFIDENCE = 0.5  # for one or two cells, which any box resembles
 SCRAP = 0.1  # of the largest lattice's area
+HALO = 0.3  # of a sure module's light
 CONVINCING = 0.65  # confidence from which many cells need no further proof
 MIN_LIGHT_SHARE = 0.5  # of what glows in the picture
 MIN_FRAME_SHARE = 0.25  # or of the frame, which a white margin may outshine
@@ -21,15 +22,22 @@ _SIDE_PX = 256
 def without_clutter(photo: Photo, lattices: list[Lattice]) -> list[Lattice]:
     """The lattices that are modules."""
     largest = max((each.area for each in lattices), default=0)
+    brightest = max((_light(photo, each) for each in lattices if each.confidence >= SURE), default=0)
     kept = []
     for lattice in lattices:
         lone, small = lattice.counts.prod() <= 2, lattice.area < largest / 3
-        needed = SURE if small else MIN_LONE_CONFIDENCE if lone else MIN_CONFIDENCE
+        halo = _light(photo, lattice) < HALO * brightest
+        needed = SURE if small or halo else MIN_LONE_CONFIDENCE if lone else MIN_CONFIDENCE
         if lattice.confidence >= needed and not (lone and lattice.area < SCRAP * largest):
             kept.append(lattice)
     if not kept or any(each.confidence >= CONVINCING and each.counts.prod() > FEW for each in kept):
         return kept
     return kept if _are_the_subject(photo, kept) else []
+
+
+def _light(photo: Photo, lattice: Lattice) -> float:
+    middles = lattice.grid.cells.mean(axis=2)
+    return float(photo.sample(middles, min(lattice.grid.cell_size) / 3).mean()) - photo.black
 
 
 def _are_the_subject(photo: Photo, lattices: list[Lattice]) -> bool:

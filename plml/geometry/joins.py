@@ -7,7 +7,6 @@ import numpy as np
 
 from plml.geometry.lattice import Lattice
 from plml.geometry.plane import Marks
-from plml.geometry.views import Maps
 from plml.records import Array
 
 SUBSTRING_ROWS = 2
@@ -15,7 +14,6 @@ MAX_ROWS = 8
 MIN_CELLS_ALONG = 8  # a string of a module that has substrings
 MAX_CENTRE_GAP = 0.2  # of a cell's longer side; two modules' rims and frames take more
 MAX_HALF = 15  # cells on one side of a centre gap
-INFERRED = 0.75  # the confidence in rows that show nothing but their outline
 MAX_MISFIT = 0.2  # of a cell, between a part and where the whole lattice puts it
 
 
@@ -26,32 +24,6 @@ def joined(lattices: list[Lattice]) -> list[Lattice]:
             rest = [each for each in lattices if each not in (one, other) and not _inside(each, whole)]
             return joined([whole, *rest])
     return lattices
-
-
-def with_unlit_substring(maps: Maps, lattice: Lattice) -> Lattice:
-    """The lattice with an outer substring that gives no light, if the maps show an area of just that size."""
-    axis = int(np.argmax(lattice.grid.cell_size) if _is_cut(lattice) else lattice.counts.argmin())
-    rows, length = lattice.counts[axis], lattice.counts[1 - axis]
-    if rows not in (2, 4) or length < MIN_CELLS_ALONG:
-        return lattice
-    for way in (1, -1):
-        ends = ((0, SUBSTRING_ROWS + 1), (SUBSTRING_ROWS + 1, 0))[way < 0]
-        middles = lattice.grown(axis, *ends).grid.cells.mean(axis=2)
-        middles = np.ascontiguousarray(np.moveaxis(middles, 1 - axis, 0)[::way])
-        area = np.nan_to_num(maps.at(maps.area, middles)).mean(axis=1)
-        light = np.median(maps.photo.sample(middles, 4), axis=1) - maps.photo.black
-        if (
-            area[rows:-1].min() > 0.45
-            and area[-1] < 0.3
-            and light[rows:-1].mean() < 0.3 * light[:rows].mean()
-        ):
-            grown = lattice.grown(axis, *np.minimum(ends, SUBSTRING_ROWS))
-            return replace(grown, confidence=min(lattice.confidence, INFERRED))
-    return lattice
-
-
-def _is_cut(lattice: Lattice) -> bool:
-    return min(lattice.grid.cell_size) < 0.7 * max(lattice.grid.cell_size)
 
 
 def _continued(one: Lattice, other: Lattice, axis: int) -> Lattice | None:

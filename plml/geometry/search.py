@@ -8,7 +8,7 @@ import numpy as np
 
 from plml.geometry.clutter import MIN_CONFIDENCE, SCRAP, without_clutter
 from plml.geometry.grouping import FEW, lattices_in, share_inside
-from plml.geometry.joins import joined, with_unlit_substring
+from plml.geometry.joins import joined
 from plml.geometry.lattice import SURE, Lattice
 from plml.geometry.lens import Calibration
 from plml.geometry.outline import convex_hull, median_filter, threshold
@@ -46,7 +46,7 @@ def search(photo: Photo, locator: Locator, lens: Calibration | None) -> list[Lat
             if not _is_known(lattice, found):
                 seen = [lattice] if _is_plain(lattice, maps) else second_look(photo, locator, lattice)
                 found = _best_apart([*found, *seen])
-        found = _best_apart(with_unlit_substring(views[0], each) for each in joined(found))
+        found = joined(found)
         sure = [each for each in found if each.confidence >= SURE]
         # A few large cells may be the busbars of something else, so two views must have had a say.
         settled = sum(each.counts.prod() for each in sure) > FEW or (sure and side_px == FEW_CELLS_PX)
