@@ -11,6 +11,7 @@ from plml.records import Array
 
 MAX_ADDED = 3  # rows at an end that have module area and no centre marks, as unlit ones may
 ROW_LEVEL = 0.45
+CLEAR_CELL = 0.9  # one such cell makes a row, though all the others in it are dead
 UNLIT = 0.12  # of the light of the rows on either side
 BEYOND = 0.07  # of a cell: so much picture past a border shows whether the module goes on
 _SPOTS = np.array([[0.5, 0.5], [0.25, 0.25], [0.75, 0.25], [0.25, 0.75], [0.75, 0.75]])
@@ -28,7 +29,7 @@ def bounded(maps: Maps, region: Array, lattice: Lattice) -> Lattice:
 
     def line(axis: int, index: int) -> float:
         cells = evidence[index, low[0] : high[0]] if axis else evidence[low[1] : high[1], index]
-        return float(np.nan_to_num(_mean(cells)))
+        return 1.0 if (cells > CLEAR_CELL).any() else float(np.nan_to_num(_mean(cells)))
 
     for axis in (0, 1, 0, 1):
         while high[axis] - low[axis] > 1 and line(axis, low[axis]) < ROW_LEVEL:

@@ -33,7 +33,7 @@ def in_frame(grid: Grid, cut: bool, shape: tuple[int, ...]) -> Grid:
     flush = sides[0] < TOUCHING / 2 and sides[1] > 2 * TOUCHING and min(cells.shape[:2]) > 2
     short = unusual and sides[0] < TOUCHING and sides[-1] > TIGHT
     leaves = cut or not whole.all()
-    if leaves:
+    if leaves or flush:
         block = largest_block(np.all((cells > -1) & (cells < shape[1::-1]), axis=(2, 3)))
         cells = cells[block] if block else cells
     warnings = (_miscounted(*cells.shape[:2]),) if short and not leaves else ()

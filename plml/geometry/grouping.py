@@ -23,6 +23,7 @@ NEIGHBOURS = 11  # among so many nearest centres are those of the next cells, al
 FEW = 12  # cells: so few may be the marks of one large cell, frayed
 MIN_SHARE_WITHIN = 0.25
 FEW_CELLS = ((1, 1), (1, 2), (2, 1), (2, 2))
+MAX_FEW_ASPECT = 3.0  # of such a cell: a half cell at a slant
 MIN_OUTLINE_SHARE = 0.08  # of the view, for an area to be tried as a few large cells
 SEEDS = 3  # cells to start from, until one numbers most of its area
 MAX_OFFSET = 0.36  # cells, from a centre to its place in the lattice; a centre gap takes up to that
@@ -181,6 +182,8 @@ def _few_cells(maps: Maps, region: Array, lens: Calibration | None) -> list[Latt
     frame = frame_corners(maps.photo.shape)
     sides, lattices = np.linalg.norm(corners[[1, 3]] - corners[0], axis=1) + 1e-9, []
     for counts in FEW_CELLS:
+        if (sides / counts).max() > MAX_FEW_ASPECT * (sides / counts).min():
+            continue
         inset = AREA_INSET * (sides / counts).min() / (sides / counts)
         plane = Plane.of_quad(maps.photo.shape, corners, tuple(counts - 2 * inset), lens).moved(-inset)
         outline = np.clip(plane.to_image(UNIT_SQUARE * counts), frame[0], frame[2])

@@ -39,7 +39,7 @@ def search(photo: Photo, locator: Locator, lens: Calibration | None) -> list[Lat
         return _seem_small(found, views[-1])
 
     for box, side_px in _boxes(photo, seem_small):
-        if side_px == FEW_CELLS_PX and any(e.confidence >= SURE and e.counts.prod() > 2 * FEW for e in found):
+        if side_px == FEW_CELLS_PX and any(e.confidence >= SURE and e.counts.prod() > 4 for e in found):
             continue
         views.append(maps := look_at_box(photo, locator, box, side_px))
         for lattice in _candidates(joined(list(lattices_in(maps, lens))), found):
@@ -49,7 +49,7 @@ def search(photo: Photo, locator: Locator, lens: Calibration | None) -> list[Lat
         found = joined(found)
         sure = [each for each in found if each.confidence >= SURE]
         # A few large cells may be the busbars of something else, so two views must have had a say.
-        settled = sum(each.counts.prod() for each in sure) > FEW or (sure and side_px == FEW_CELLS_PX)
+        settled = sum(each.counts.prod() for each in sure) > FEW or (sure and len(views) > 1)
         if settled and not seem_small() and _unexplained(maps, sure) < UNEXPLAINED:
             return without_clutter(photo, found)
     found = without_clutter(photo, found)
@@ -133,9 +133,7 @@ def _boxes(photo: Photo, seem_small: Callable[[], bool]) -> Iterator[tuple[Array
     yield frame, min(FIRST_PX, MAX_ENLARGEMENT * longest)
     if not (small := seem_small()):
         yield frame, FEW_CELLS_PX
-    if len(hull := lit_hull(photo)) > 2 and (extent := np.ptp(hull, axis=0).max()) < 0.6 * longest:
-        box = np.array([hull.min(axis=0), hull.max(axis=0)]) + np.array([[-0.2], [0.2]]) * extent
-        yield box, min(FIRST_PX, MAX_ENLARGEMENT * 1.4 * extent)
+    yield from _round(lit_hull(photo), 0.6 * longest)
     for side_px in MANY_MODULES_PX:
         if longest > 0.55 * FIRST_PX:
             yield frame, min(side_px, 1.9 * longest)
@@ -143,6 +141,24 @@ def _boxes(photo: Photo, seem_small: Callable[[], bool]) -> Iterator[tuple[Array
             break
     if small:
         yield frame, FEW_CELLS_PX
+    yield from _round(_brightest_patch(photo), 0.2 * longest)
+
+
+def _round(hull: Array, max_px: float) -> Iterator[tuple[Array, float]]:
+    """A box round a hull and the size of its look, unless the hull is larger than `max_px`."""
+    if len(hull) > 2 and (extent := np.ptp(hull, axis=0).max()) < max_px:
+        box = np.array([hull.min(axis=0), hull.max(axis=0)]) + np.array([[-0.2], [0.2]]) * extent
+        yield box, min(FIRST_PX, MAX_ENLARGEMENT * 1.4 * extent)
+
+
+def _brightest_patch(photo: Photo) -> Array:
+    """The hull of the largest bright patch: a distant module, without its halo or a caption."""
+    small, step = photo.reduced(2 * FIRST_PX)
+    small = median_filter(small)
+    bright = small > (np.median(small) + small.max()) / 2
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(bright.astype(np.uint8))
+    largest = 1 + stats[1:, cv2.CC_STAT_AREA].argmax() if count > 1 else -1
+    return (convex_hull(labels == largest) + 0.5) * step - 0.5
 
 
 def _merit(lattice: Lattice) -> float:
