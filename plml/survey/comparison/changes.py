@@ -24,7 +24,7 @@ DARKENED = 0.65  # of its brightness, against the cells round it
 DIMMED = 0.85
 MIN_CRACK_PX = 40  # pixels a cell
 MAX_CURRENT_RATIO = 1.25
-MAX_PROFILE_CHANGE = 0.045  # pictures at one current differ by up to 0.03, those at two by 0.05 to 0.18
+MAX_PROFILE_CHANGE = 0.04  # pictures at one current differ by up to 0.02, those at two by 0.05 to 0.18
 MEASURED = ("crack", "isolated")  # the classes that the pixels show by themselves
 
 CURRENTS_DIFFER = (

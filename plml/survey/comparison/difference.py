@@ -97,7 +97,7 @@ def _profile_change(profiles: Array) -> float:
         return np.nan
     high, low = np.percentile(profiles, (75, 25), axis=1)
     calm = profiles[np.argsort(high - low)[: max(len(profiles) // 5, 3)]]
-    return float(np.subtract(*np.percentile(calm.mean(axis=0), (75, 25))))
+    return float(np.subtract(*np.percentile(np.median(calm, axis=0), (75, 25))))
 
 
 def _whole(tiles: Array) -> Array:

@@ -118,6 +118,13 @@ def test_a_higher_current_is_told_from_the_dimming_between_busbars_or_from_the_r
     assert not compared(light(0), light(0), {"current_a": 9.0}, {"current_a": 8.5}).currents_differ
 
 
+def test_damage_in_nearly_every_cell_is_not_taken_for_another_current():
+    later = light(0)
+    for row, col in list(np.ndindex(GRID))[3:]:
+        cell(later, row, col)[:24] *= 0.3
+    assert not compared(light(0), later).currents_differ
+
+
 def test_what_cannot_be_compared_is_unknown():
     assert compared(light(0), light(1)).cells is None
     miscounted = compared(light(0), light(0)[PX:])
