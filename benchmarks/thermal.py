@@ -1,6 +1,6 @@
 """Thermal figures: python benchmarks/thermal.py DATA crops speed frames simulated
 
-DATA holds raptormaps/ and thermal/. `crops` scores the test split, so run it once for each shipped model.
+DATA holds raptormaps/, drone/ and thermal/. `crops` scores the test split, so run it once a model.
 """
 
 import argparse
@@ -27,7 +27,14 @@ from plml.thermal.rules import SOUND_CLASS
 from plml.train.data.readers.raptormaps import read_raptormaps
 from plml.train.data.samples import Sample
 
-FRAMES = ("aerial_100.jpg", "aerial_250.jpg", "aerial_400.jpg", "dji_rjpeg_rows.jpg", "flir_aerial.jpg")
+FRAMES = (
+    "drone/frames/*",
+    "thermal/aerial_*",
+    "thermal/dji_*",
+    "thermal/flir_[ah]*",
+    "drone/formats/*",
+    "drone/no_pv/*",
+)
 SPEED_CROPS = 4000
 RESAMPLES = 500
 
@@ -75,17 +82,25 @@ def speed(data: Path) -> None:
 
 
 def frames(data: Path) -> None:
-    for name in FRAMES:
+    """Each real file with no flags. Seconds are from its bytes to its findings, with the models loaded."""
+    settings = Settings(threads=1)
+    inspect(Picture(random_thermal_scene(0).celsius, "ir", True), settings)
+    for path in (path for pattern in FRAMES for path in sorted(data.glob(pattern))):
         start = time.process_time()
-        modules = inspect(data / "thermal" / name, Settings(threads=1)).modules
+        try:
+            modules = inspect(path, settings).modules
+        except PlmlError as error:
+            print(f"{path.name}: {error.cause[:40]}; {time.process_time() - start:.2f} CPU seconds")
+            continue
         whole = sum(not module.grid.partial for module in modules)
-        flags = Counter(
-            m.values["thermal_class"] for m in modules if m.values["thermal_class"] != SOUND_CLASS
+        found = Counter(
+            f"{m.values.get('thermal_pattern')} ({m.values['action']})"
+            for m in modules
+            if m.values.get("thermal_pattern") != "none"
         )
-        alone = sum(float(module.values["p_anomaly"] or 0) > 0.5 for module in modules)
         print(
-            f"{name}: {whole} whole and {len(modules) - whole} partial modules; flagged {dict(flags)}; "
-            f"the network alone would flag {alone}; {time.process_time() - start:.1f} CPU seconds"
+            f"{path.name}: {modules[0].modality}, {whole} whole and {len(modules) - whole} partial modules; "
+            f"{dict(found)}; {time.process_time() - start:.2f} CPU seconds"
         )
 
 

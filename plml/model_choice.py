@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plml.classify.bundle import load_spec, model_folder
-from plml.classify.locator import SHIPPED
+from plml.classify.locator import SHIPPED, THERMAL_FAMILY, THERMAL_SHIPPED
 from plml.errors import PlmlError
 from plml.paths import MODELS
 from plml.schema import ANOMALY, DEFAULT_THRESHOLD
@@ -42,7 +42,17 @@ def cell_model_folder(settings: Settings) -> Path:
 
 
 def locator_folder(settings: Settings) -> Path:
-    return model_folder(settings.locator or SHIPPED)
+    """The user's locator, unless that is a thermal one."""
+    return _own_locator(settings, thermal=False) or model_folder(SHIPPED)
+
+
+def thermal_locator_folder(settings: Settings) -> Path:
+    return _own_locator(settings, thermal=True) or model_folder(THERMAL_SHIPPED)
+
+
+def _own_locator(settings: Settings, thermal: bool) -> Path | None:
+    folder = model_folder(settings.locator) if settings.locator else None
+    return folder if folder and (load_spec(folder).family == THERMAL_FAMILY) == thermal else None
 
 
 def thermal_model_folder(settings: Settings) -> Path:

@@ -10,9 +10,10 @@ import numpy as np
 from plml.assess import Criteria, assess
 from plml.daylight.source import extract_source
 from plml.errors import PlmlError
+from plml.io.cameras import read_camera
 from plml.io.pictures import as_luminescence, decode
 from plml.io.sources import read_bytes
-from plml.io.thermal import read_by_colours, read_thermal
+from plml.io.thermal import as_thermal, has_sensor_size, in_doubt, read_by_colours, read_thermal
 from plml.luminescence.locate import corrected, locate
 from plml.luminescence.measure import measure_module
 from plml.luminescence.two_currents import compare_currents, low_current_source
@@ -20,7 +21,14 @@ from plml.model_choice import thresholds_for
 from plml.records import Array, ImageMeasurement, ImageResult, Picture, Source
 from plml.schema import THERMAL
 from plml.settings import Settings
-from plml.thermal.measure import is_heating_series, measure_heating_series, measure_thermal
+from plml.thermal.measure import (
+    is_heating_series,
+    measure_heating_series,
+    measure_thermal,
+    shows_thermal_tables,
+)
+
+_MAY_BE_THERMAL = "taken as EL, but it has a thermal camera's size; if it is thermal, pass --modality ir"
 
 
 class NotMeasuredError(PlmlError):
@@ -104,7 +112,14 @@ def read_source(source: Source, settings: Settings) -> Picture:
     pixels = decode(data, source.name)
     if guess and (thermal := read_by_colours(pixels, data, source.name)):
         return thermal
-    return as_luminescence(pixels, data, source.name)
+    picture = as_luminescence(pixels, data, source.name)
+    if not guess or settings.kind != "scene" or read_camera(data, source.name).named:
+        return picture
+    if shows_thermal_tables(picture, settings):
+        return in_doubt(as_thermal(pixels, data, source.name), "thermal by its look")
+    if pixels.dtype == np.uint8 and has_sensor_size(pixels):
+        return replace(picture, warnings=(*picture.warnings, _MAY_BE_THERMAL))
+    return picture
 
 
 def measure_picture(picture: Picture, name: str, settings: Settings) -> ImageMeasurement:

@@ -203,6 +203,8 @@ MODULE_COLUMNS = FIXED_MODULE_COLUMNS | _table(
     Column("cell_delta_t_k", float, "K", "the step of its warmest cell"),
     Column("substring_delta_t_k", float, "K", "the step of the substring that differs most"),
     Column("module_delta_t_k", float, "K", "its step against the nearest sound modules"),
+    Column("delta_t_1000_k", float, "K", "`delta_t_k` scaled to 1,000 W/m², where the irradiance is known",
+           "ΔT at 1,000 W/m², K"),
     Column("expected_delta_t_k", float, "K", "the step of an inactive part at `--irradiance`"),
     Column("weakest_row", int, "", "of the cell that sets `power_loss` under forward current"),
     Column("weakest_col", int, "", "of the cell that sets `power_loss` under forward current"),

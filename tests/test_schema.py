@@ -39,7 +39,7 @@ def test_a_field_of_a_measurement_is_a_column_unless_only_the_rules_read_it():
     own |= names(power.PowerLoss)
     assert own - names(Measurement) - set(schema.MODULE_COLUMNS) == {
         *("cells", "figures", "steps", "loss"),
-        *("patchwork", "warm_substrings", "class_scores"),
+        *("patchwork", "warm_substrings", "class_scores", "irradiance"),
     }
 
 

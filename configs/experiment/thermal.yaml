@@ -11,7 +11,8 @@ split:
 card:
   summary: >-
     Names the anomaly of one module in an aerial thermal image, in the 12 classes of Raptor Maps'
-    InfraredSolarModules. It takes a portrait grey crop, warm being bright, and averages its four flips.
+    InfraredSolarModules. It takes a portrait grey crop, warm being bright, and averages its four flips,
+    unless a first look in int8 finds it surely sound.
     In whole frames, `plml inspect` uses its class only where a measured temperature step agrees.
   licence: MIT, as its training data.
   limits:

@@ -14,6 +14,7 @@ from plml.errors import PlmlError
 from plml.records import Array
 
 SHIPPED = "locator"
+THERMAL_SHIPPED, THERMAL_FAMILY = "thermal-locator", "thermal_locator"  # marks modules and tables instead
 MAPS = ("border", "centre", "area")
 STRIDE = 32  # of the network's deepest stage, which a picture's sides must be a multiple of
 MARGIN = 8  # pixels of nothing round the picture, so that a border on its very edge has two sides

@@ -31,7 +31,7 @@ def train(
 
     \b
     model=  probe (on the strong model), svm, forest, mlp, finetune (the fast model), cnn, locator
-    data=   table, folders, elpv, escdd, raptormaps, mix, corners (for a locator)
+    data=   table, folders, elpv, escdd, raptormaps, mix, corners or thermal_scenes (for a locator)
     """
     require("hydra", "train", "plml train")
     from omegaconf import OmegaConf

@@ -28,6 +28,17 @@ POSSIBLE_C = (-90.0, 200.0)  # for most of a scene; above it, numbers are kelvin
 LIKELY_C = (3.0, 130.0)  # for a float TIFF that nothing else marks
 MAX_LIKELY_RATIO = 4.5  # of its warmest parts to its coolest; luminescence reaches down to near 0
 
+_SENSORS = (
+    (120, 160),
+    (192, 256),
+    (240, 320),
+    (256, 320),
+    (256, 336),
+    (288, 384),
+    (480, 640),
+    (512, 640),
+    (1024, 1280),
+)
 _PICTURES = (b"\x89PNG", b"BM", b"RIFF", b"GIF8")
 _NO_DATA = -999.0  # and below, or the largest float: how mapping programs mark what was not seen
 _HUGE = 1e15
@@ -113,6 +124,11 @@ def as_thermal(pixels: Array, data: bytes, name: str, black_hot: bool = False) -
     elif black_hot and pixels.dtype == np.uint8:
         pixels = 255 - pixels
     return Picture(pixels, "ir", meta=read_meta(data), warnings=warnings)
+
+
+def has_sensor_size(pixels: Array) -> bool:
+    """Whether a picture has the size that thermal cameras give, as some for luminescence do too."""
+    return tuple(sorted(pixels.shape[:2])) in _SENSORS
 
 
 def in_doubt(picture: Picture, taken_as: str) -> Picture:

@@ -12,6 +12,7 @@ from plml.geometry.correct import correct_frame
 from plml.geometry.find import find_grids, reading_order
 from plml.geometry.lens import read_calibration
 from plml.io.pictures import read_pixels
+from plml.model_choice import locator_folder
 from plml.records import Array, Grid, Picture, Source
 from plml.settings import Settings, given_corners
 
@@ -32,7 +33,7 @@ def locate(picture: Picture, name: str, settings: Settings) -> tuple[Picture, li
     """The corrected picture, and its modules in reading order."""
     picture = corrected(picture, settings)
     lens = read_calibration(settings.lens) if settings.lens else None
-    locator = load_locator(settings.locator, settings.threads)
+    locator = load_locator(locator_folder(settings), settings.threads)
     outlines = [np.reshape(corners, (4, 2)) for corners in given_corners(settings, name)]
     grids = reading_order(
         grid

@@ -1,4 +1,4 @@
-"""Thermal scenes with known truth: rows of modules from above, and one module heated in a lab."""
+"""Thermal scenes with known truth: rows of modules from above."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -120,19 +120,6 @@ def cell_temperatures(rng: np.random.Generator, rows: int, pattern: str, step_k:
     elif pattern == "patchwork":
         cells.flat[rng.choice(cells.size, cells.size // 4, replace=False)] += step_k
     return cells
-
-
-def lab_frame(cells_k: Array, corners: Array, gap_k: float = 0.0, seed: int = 0) -> Array:
-    """A 320×240 view in °C of one module in a room at 22 °C.
-
-    `cells_k` is (rows, cols), or finer, in kelvin above the room; `gap_k` is added between its entries.
-    """
-    rng = np.random.default_rng(seed)
-    cell = np.pad(np.zeros((2 * PLAN_CELL - 2, 2 * PLAN_CELL - 2)), 1, constant_values=gap_k)
-    face = np.kron(cells_k, np.ones_like(cell)) + np.tile(cell, cells_k.shape)
-    rise = cv2.warpPerspective(face, homography(frame_corners(face.shape), corners), (320, 240))
-    room = 22 + _clouds(np.random.default_rng(0), 320, 5, 0.3)[:240]
-    return (room + cv2.GaussianBlur(rise, (0, 0), 0.7) + rng.normal(0, 0.05, rise.shape)).astype(np.float32)
 
 
 def _camera(plant: Plant, side: int) -> Array:

@@ -19,7 +19,13 @@ import tifffile
 
 import plml
 from plml.classify.bundle import SPEC_FILE
-from plml.model_choice import cell_models, locator_folder, thermal_model_folder, thresholds_for
+from plml.model_choice import (
+    cell_models,
+    locator_folder,
+    thermal_locator_folder,
+    thermal_model_folder,
+    thresholds_for,
+)
 from plml.settings import Settings
 from plml.survey.discover import digest, stamp_path
 
@@ -85,6 +91,7 @@ def _model_folders(settings: Settings) -> dict[str, Path]:
     cells = cell_models(settings)
     folders = {"cells": cells.judge, "screen": cells.screen, "pid": cells.pid}
     folders |= {"thermal": thermal_model_folder(settings), "grid": locator_folder(settings)}
+    folders["thermal_locator"] = thermal_locator_folder(settings)
     return {role: folder for role, folder in folders.items() if folder}
 
 

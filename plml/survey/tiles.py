@@ -16,6 +16,7 @@ from plml.geometry.warp import cut_tiles
 from plml.io.csv_output import write_csv
 from plml.io.tables import read_table
 from plml.luminescence.locate import locate
+from plml.model_choice import locator_folder
 from plml.pipeline import read_source
 from plml.records import Array, Source
 from plml.schema import FIXED_CLASSES
@@ -90,10 +91,14 @@ def _cut(source: Source, out: Path, folder: str, settings: Settings, steps: bool
         picture, grids = locate(picture, source.name, settings)
     except PlmlError:
         if steps:  # they show best why a picture fails
-            _save_steps(step_folder, chain_pictures(picture.pixels, [], load_locator(settings.locator)))
+            _save_steps(
+                step_folder, chain_pictures(picture.pixels, [], load_locator(locator_folder(settings)))
+            )
         raise
     if steps:
-        _save_steps(step_folder, chain_pictures(picture.pixels, grids, load_locator(settings.locator)))
+        _save_steps(
+            step_folder, chain_pictures(picture.pixels, grids, load_locator(locator_folder(settings)))
+        )
 
     _clear(out / folder, "m*_r*_c*.*")
     rows = []

@@ -12,6 +12,7 @@ CELLS_ACROSS = 6  # nearly every module; stands in where the cells cannot be cou
 LAYOUTS = ((4, 8), (4, 9), (6, 8), (6, 9), (6, 10), (6, 11), (6, 12), (8, 12))
 HALF_CUT_LAYOUTS = ((6, 18), (6, 20), (6, 22), (6, 24))
 MIN_GAP_SCORE = 4.0  # standard errors by which the gaps must stand out from the cells
+MAX_FORESHORTENING = 1.42
 MARGINS = np.linspace(0, 0.04, 5)  # of a side: the frame and blank glass round the cells
 NO_CELLS = np.empty((0, 0, 4, 2))
 
@@ -52,12 +53,20 @@ def visible_layout(image: Array, corners: Array) -> tuple[int, int] | None:
     scores = {
         (few, many): abs(short[few] + long[many])
         for few, many in LAYOUTS + HALF_CUT_LAYOUTS
-        if short[few] * long[many] > 0 and min(abs(short[few]), abs(long[many])) >= MIN_GAP_SCORE
+        if _fits(size, few, many)
+        and short[few] * long[many] > 0
+        and min(abs(short[few]), abs(long[many])) >= MIN_GAP_SCORE
     }
     if not scores:
         return None
     few, many = max(scores, key=scores.__getitem__)
     return (few, many) if landscape else (many, few)
+
+
+def _fits(size: Array, few: int, many: int) -> bool:
+    """Whether a layout's wafers would be about square in a module of this size."""
+    wafers = many / 2 if (few, many) in HALF_CUT_LAYOUTS else many
+    return bool(abs(np.log(size.max() / size.min() * few / wafers)) < np.log(MAX_FORESHORTENING))
 
 
 def _line_profile(view: Array) -> Array:

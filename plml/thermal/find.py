@@ -1,43 +1,43 @@
 """Find the modules of a thermal image: one alone, or every one in the rows of a drone frame."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from statistics import mode
 
 import cv2
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
-from plml.geometry.find import reading_order
-from plml.geometry.outline import order_corners
-from plml.geometry.warp import frame_corners, warp_quad
+from plml.classify.prepare import resize
+from plml.geometry.views import Locator
 from plml.records import Array, Grid
 from plml.thermal.cells import module_grid, visible_layout
-from plml.thermal.quads import (
-    Quad,
-    elongation,
-    propose_quads,
-    quad_size,
-    side_lengths,
-    snap_to_edges,
-    widen,
-)
+from plml.thermal.edges import snap_to_edges
+from plml.thermal.halves import join_halves, without_stray_halves
+from plml.thermal.lone import lone_outline
+from plml.thermal.outlines import NONE, Outlines, apart, outlines_in, visible_share
+from plml.thermal.quads import axes, quad_size, skew_deg, taper, widen
 
-WORKING_SIDE_PX = (320, 1280)  # the image's longer side is brought into this range
 MIN_IMAGE_PX = 16
-MANY = 9  # modules that vouch for each other's size
-MAX_SIZE_ERROR = 0.16  # in either direction, against the nearest modules
-MODULE_ELONGATION = (1.35, 3.2)  # 1.6 to 2.1 when seen squarely
-ODD_SHAPE_WEIGHT = 0.2  # a square is more often a cell or half a module than a module seen at a slant
-PARTS_WEIGHT = 4.0  # lines between modules are fainter than a table's outline, so parts count for more
-CELL_COUNTS = (24, 100)  # that are seen of a module's 32 to 96
-MAX_CELL_ELONGATION = 1.2
-MIN_PARTS_COVER = 0.5
-MIN_LONE_AREA = 0.015  # of the image, for a module with no neighbour
-MIN_LONE_VOTES = 4
-MIN_ROW_VOTES = 10
-MIN_EDGE_RATIO = 0.3  # of a neighbour's weakest edge, for a module that is inferred from that neighbour
-CLEAR_EDGE_RATIO = 0.7
-MAX_STEPS = 3  # from a module that was seen to one that is inferred
-MIN_VISIBLE = 0.5  # of a module that the frame's edge cuts
+FIRST_PX = 640  # along the first view: most cameras' own size
+MAX_ENLARGEMENT = 2.0
+SMALL_PX, MEDIUM_PX, LARGEST_PX = 11.0, 26.0, 90.0  # a module's shorter side in a view
+SMALLEST_VIEW_PX = 110  # in which a module that fills the picture has a size that the locator knows
+TILE_PX, TILE_OVERLAP_PX = 1024, 64  # a mosaic is seen piece by piece
+# The mean score that a table needs, by its number of modules. Few rectangles are easily something else.
+TABLE_SCORES = ((1, 2, 4, 12), (0.8, 0.75, 0.7, 0.62))
+KIN_SCORE = 0.55  # for a table whose modules have the size of a sure table's
+MIN_FEW_AREA = 0.012  # of the picture, for under MANY modules to stand alone
+MANY = 6
+FRAME_SHARE = 0.025  # of a module's shorter side, from its outline to its cells
+SNAP_FROM_PX = 80  # a smaller module is seen at nearly its own size, and the locator's outline is the surer
+SNAP_SHARE, LONE_SNAP_PX = 0.05, 3.0
+MAX_CELLS = 144  # that the locator may mark on one module
+STRAY_TAPER = 1.1
+LAYOUT_VOTERS = 12
 WHOLE = 0.98  # visible share from which a module is not partial
 MAX_SKEW_DEG = 25.0
 MAX_TAPER = 1.3  # between opposite sides of a module
@@ -45,196 +45,175 @@ MAX_AREA_RANGE = 3.6  # between the near and the far modules of a frame: nearly 
 OBLIQUE = "too oblique: modules may be missed, and reflections distort temperatures; face the glass squarely"
 
 
-def find_thermal_modules(pixels: Array, layout: tuple[int, int] | None = None) -> list[Grid]:
+def find_thermal_modules(
+    pixels: Array, locator: Locator, layout: tuple[int, int] | None = None
+) -> list[Grid]:
     """The modules in reading order, with cells where they can be told apart; empty if there is none."""
-    scale = float(np.clip(max(pixels.shape), *WORKING_SIDE_PX) / max(pixels.shape))
-    if min(pixels.shape) * min(scale, 1) < MIN_IMAGE_PX or not np.ptp(pixels):
+    image = pixels.astype(np.float32)
+    outlines = find_outlines(image, locator).corners
+    in_the_middle = len(outlines) <= MAX_CELLS and (visible_share(outlines, image.shape, 0.2) == 1).all()
+    lone = _lone_module(image) if in_the_middle else None
+    if lone is not None and (len(outlines) < 2 or visible_layout(image, lone)):  # those were its cells
+        return grids_of(image, lone[None], layout)
+    if not len(outlines):
         return []
-    method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
-    image = cv2.resize(pixels.astype(np.float32), None, fx=scale, fy=scale, interpolation=method)
-    outlines, cut = _find_outlines(image, (1,))
-    if len(outlines) < MANY:
-        outlines, cut = _find_outlines(image, (1, 2, 4))
-    if len(outlines) == 0:
-        return []
+    short = quad_size(outlines).min(axis=1)
+    outlines = widen(outlines, -FRAME_SHARE * short[:, None, None])
+    for index in np.flatnonzero(short >= SNAP_FROM_PX * max(max(image.shape) / FIRST_PX, 1)):
+        outlines[index] = snap_to_edges(image, outlines[index], SNAP_SHARE * short[index])
+    return grids_of(image, outlines, layout)
+
+
+def _lone_module(image: Array) -> Array | None:
+    corners = (
+        lone_outline(image) if MIN_IMAGE_PX <= min(image.shape) <= max(image.shape) <= 2 * TILE_PX else None
+    )
+    return None if corners is None else snap_to_edges(image, corners, LONE_SNAP_PX)
+
+
+def find_outlines(image: Array, locator: Locator) -> Outlines:
+    """The modules' outer edges. The picture is seen at further sizes while the modules' size is in doubt."""
+    if min(image.shape) < MIN_IMAGE_PX or not np.ptp(image):
+        return NONE
+    longest = max(image.shape)
+    first = _first_scale(image)
+    views = {first: _look(image, locator, first)}
+
+    def short_px(scale: float) -> float:
+        """Of the modules in the best view so far, at this scale; NaN while there are few."""
+        best = max(views.values(), key=_merit)
+        return scale * float(np.median(quad_size(best.corners).min(axis=1))) if len(best) >= MANY else np.nan
+
+    scale = first
+    while scale * longest > 1.4 * SMALLEST_VIEW_PX and not short_px(scale) < MEDIUM_PX:
+        scale *= 0.6
+        views[scale] = _look(image, locator, scale)
+    scale = first
+    while scale < 1 and not short_px(scale) > 1.3 * SMALL_PX:
+        scale = min(2 * scale, 1)
+        views[scale] = _look(image, locator, scale)
+    if (short_px(scale) < SMALL_PX or _is_mixed(views[scale])) and scale < MAX_ENLARGEMENT:
+        views[1.5 * scale] = _look(image, locator, 1.5 * scale)
+    found = NONE
+    for view in sorted(views.values(), key=_merit, reverse=True):
+        added = apart(view, found)
+        found += _in_tables(added, image.size, found) if len(found) else added
+    return _without_stray_corners(without_stray_halves(found))
+
+
+def _without_stray_corners(found: Outlines) -> Outlines:
+    """Where the other modules are parallelograms, a tapering one gets its stray corner back."""
+    tapers = taper(found.corners)
+    if len(found) < MANY or np.median(tapers) > STRAY_TAPER**0.5:
+        return found
+    corners = found.corners.copy()
+    for index in np.flatnonzero(tapers > STRAY_TAPER):
+        own = corners[index]
+        completed = np.roll(own, 1, axis=0) + np.roll(own, -1, axis=0) - np.roll(own, 2, axis=0)
+        tried = np.where(np.eye(4, dtype=bool)[..., None], completed, own)
+        grown = quad_size(tried).prod(axis=1) > quad_size(own).prod()  # ground in an outline does more harm
+        corners[index] = tried[np.lexsort((skew_deg(tried), grown))[0]]
+    return Outlines(corners, found.scores)
+
+
+def first_look(image: Array, locator: Locator) -> Outlines:
+    """The modules that show at most cameras' own size, which takes a fraction of the time."""
+    return _look(image, locator, _first_scale(image)) if min(image.shape) >= MIN_IMAGE_PX else NONE
+
+
+def _first_scale(image: Array) -> float:
+    return min(FIRST_PX / max(image.shape), MAX_ENLARGEMENT)
+
+
+def grids_of(image: Array, outlines: Array, layout: tuple[int, int] | None) -> list[Grid]:
+    """Modules from the corners of their cells in a float32 picture. A frame's are taken to be of one type."""
+    cut = visible_share(outlines, image.shape) < WHOLE
     areas = quad_size(outlines).prod(axis=1)
     receding = np.percentile(areas, 99) > MAX_AREA_RANGE * np.percentile(areas, 1)
-    outlines = (outlines + 0.5) / scale - 0.5
-    if layout is None:  # the modules of one frame are of one type
-        seen = [visible_layout(pixels, corners) for corners in outlines]
+    oblique = receding | (~cut & ((skew_deg(outlines) > MAX_SKEW_DEG) | (taper(outlines) > MAX_TAPER)))
+    if layout is None:
+        seen = [visible_layout(image, each) for each in outlines[np.lexsort((-areas, cut))[:LAYOUT_VOTERS]]]
         layout = mode(filter(None, seen)) if sum(map(bool, seen)) >= len(seen) / 3 else None
-    return reading_order(
-        _grid(corners, layout, partial, receding) for corners, partial in zip(outlines, cut, strict=True)
-    )
+    outlines = _upright(outlines)
+    grids = []
+    for index in _reading_order(outlines):
+        grid = module_grid(outlines[index], layout)
+        warnings = grid.warnings + (OBLIQUE,) * bool(oblique[index])
+        grids.append(replace(grid, partial=bool(cut[index]), warnings=warnings))
+    return grids
 
 
-def _find_outlines(image: Array, coarseness: tuple[int, ...]) -> tuple[Array, list[bool]]:
-    """The (n, 4, 2) corners of the modules, and whether the image's border cuts each."""
-    quads = propose_quads(image, coarseness)
-    outlines = _like_the_best(_choose(image, [quad for quad in quads if not quad.cut]), image.size)
-    if len(outlines) == 0:
-        outlines = _like_the_best(_choose(image, [quad for quad in quads if quad.cut]), image.size)
-        return outlines, [True] * len(outlines)
-    outlines = _join_cells(_complete_rows(image, _without_misfits(outlines)))
-    return outlines, [_visible(corners, image.shape) < WHOLE for corners in outlines]
+def _upright(outlines: Array) -> Array:
+    """Clockwise corners that start at the top left."""
+    turned = outlines[:, (np.arange(4) + np.arange(4)[:, None]) % 4]
+    across = axes(turned)[:, :, 0]
+    return turned[np.arange(len(turned)), (across[..., 0] / np.linalg.norm(across, axis=2)).argmax(axis=1)]
 
 
-def _grid(corners: Array, layout: tuple[int, int] | None, cut: bool, receding: bool) -> Grid:
-    grid = module_grid(order_corners(corners), layout)
-    oblique = (OBLIQUE,) if receding or (_is_oblique(corners) and not cut) else ()
-    return replace(grid, partial=cut, warnings=grid.warnings + oblique)
+def _reading_order(outlines: Array) -> Iterator[int]:
+    """As `plml.geometry.find.reading_order`, but fast enough for hundreds of modules."""
+    x, y = outlines.mean(axis=1).T
+    waiting = np.argsort(y, kind="stable")
+    while len(waiting):
+        count = (y[waiting] <= y[waiting[0]] + np.ptp(outlines[waiting[0], :, 1]) / 2).sum()
+        line, waiting = waiting[:count], waiting[count:]
+        yield from line[np.argsort(x[line], kind="stable")].tolist()
 
 
-def _is_oblique(corners: Array) -> bool:
-    sides = side_lengths(corners)
-    across, down = corners[1] - corners[0] + corners[2] - corners[3], corners[2:].sum(0) - corners[:2].sum(0)
-    skew = np.degrees(np.arcsin(abs(across @ down) / np.linalg.norm(across) / np.linalg.norm(down)))
-    return bool(skew > MAX_SKEW_DEG or (sides / np.roll(sides, 2)).max() > MAX_TAPER)
+def _is_mixed(outlines: Outlines) -> bool:
+    """Whether some modules are twice the size of others: a faint seam may show in a larger view."""
+    areas = quad_size(outlines.corners).prod(axis=1)
+    return len(areas) >= MANY and bool(np.percentile(areas, 90) > 1.8 * np.percentile(areas, 10))
 
 
-def _overlap(first: Array, second: Array) -> float:
-    return cv2.intersectConvexConvex(first.astype(np.float32), second.astype(np.float32))[0]
+def _merit(outlines: Outlines) -> float:
+    """How much is explained, and how surely. Two modules count for more than one outline over both."""
+    return float(quad_size(outlines.corners).prod(axis=1) ** 0.7 @ outlines.scores**2)
 
 
-def _visible(corners: Array, shape: tuple[int, ...]) -> float:
-    """The share of a quadrilateral that is in the image."""
-    return _overlap(corners, frame_corners(shape)) / cv2.contourArea(corners.astype(np.float32))
+def _look(image: Array, locator: Locator, scale: float) -> Outlines:
+    """The modules that show at one scale, in the picture's pixels."""
+    size = np.maximum(np.rint(np.array(image.shape[::-1]) * scale), 2).astype(int)
+    if scale > 1:
+        view = cv2.resize(image, size.tolist(), interpolation=cv2.INTER_CUBIC)
+    else:
+        view = resize(image, *size.tolist())
+    maps = np.empty((3, *(size[::-1] + 1) // 2), np.float32)
+    for (rows, own_rows), (cols, own_cols) in product(*map(_tiles, view.shape)):
+        tile = np.ascontiguousarray(view[rows, cols])
+        seen = locator(tile, np.ones(tile.shape, np.uint8))[:, own_rows, own_cols]
+        top, left = rows.start // 2 + own_rows.start, cols.start // 2 + own_cols.start
+        maps[:, top : top + seen.shape[1], left : left + seen.shape[2]] = seen
+    found = outlines_in(maps)
+    found = found[2 * quad_size(found.corners).min(axis=1) <= LARGEST_PX]
+    corners = (2 * found.corners + 1) * image.shape[::-1] / size - 0.5
+    return _in_tables(join_halves(image, Outlines(corners, found.scores)), image.size)
 
 
-def _choose(image: Array, quads: list[Quad]) -> list[Quad]:
-    """Of regions that lie within each other (table, module, substring, cell), those that are modules.
-
-    From the smallest up, a region replaces those that it overlaps if it outweighs them, or if they are
-    its cells or the halves of a half-cut module.
-    """
-    if not quads:
-        return []
-    corners = np.array([quad.corners for quad in quads], np.float32)
-    areas = np.array([cv2.contourArea(quad) for quad in corners])
-    low, high = corners.min(axis=1), corners.max(axis=1)
-    shaped = (elongation(corners) >= MODULE_ELONGATION[0]) & (elongation(corners) <= MODULE_ELONGATION[1])
-    shaped |= [_is_oblique(quad) for quad in corners]
-    votes = np.array([quad.votes for quad in quads])
-    weights = votes * areas * np.where(shaped, 1, ODD_SHAPE_WEIGHT)
-    chosen = np.zeros(len(quads), bool)
-    for index in np.argsort(areas, kind="stable"):
-        near = np.flatnonzero(chosen & (low < high[index]).all(axis=1) & (high > low[index]).all(axis=1))
-        parts = [other for other in near if _overlap(corners[index], corners[other]) > 0.3 * areas[other]]
-        tiled = len(parts) > 1 and (areas[parts].sum() > MIN_PARTS_COVER * areas[index])
-        replaces = weights[index] > weights[parts].sum() * (PARTS_WEIGHT if tiled else 1)
-        if tiled and shaped[index] and not replaces:
-            halves = len(parts) == 2 and not shaped[parts].any() and votes[index] >= MIN_LONE_VOTES
-            replaces = halves or (len(parts) > 15 and visible_layout(image, corners[index]) is not None)
-        if replaces:
-            votes[index] = votes[[index, *parts]].max() if tiled else votes[index]  # its cells vouch for it
-            chosen[parts] = False
-            chosen[index] = True
-    return [replace(quads[index], votes=votes[index]) for index in np.flatnonzero(chosen)]
+def _tiles(side: int) -> Iterator[tuple[slice, slice]]:
+    """Each tile's pixels along one side, and the part of its maps that the one before saw no better."""
+    for start in range(0, max(side - 2 * TILE_OVERLAP_PX, 1), TILE_PX - 2 * TILE_OVERLAP_PX):
+        yield slice(start, start + TILE_PX), slice(TILE_OVERLAP_PX // 2 if start else 0, None)
 
 
-def _side_gaps(corners: Array) -> Array:
-    """(n, 4): from each side to the nearest side of another module that lies along it; inf without one."""
-    starts, ends = corners.reshape(-1, 2), np.roll(corners, -1, axis=1).reshape(-1, 2)
-    size = quad_size(corners)
-    areas, limits = np.repeat(size.prod(axis=1), 4), np.repeat(3 + 0.25 * size.min(axis=1), 4)
-    gaps = np.full(len(starts), np.inf)
-    for side, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        near = np.flatnonzero(np.abs(ends - start).max(axis=1) < limits[side])
-        near = near[(near // 4 != side // 4) & (np.abs(np.log2(areas[near] / areas[side])) < 1)]
-        apart = np.linalg.norm([ends[near] - start, starts[near] - end], axis=2)
-        gaps[side] = apart.mean(axis=0)[apart.max(axis=0) < limits[side]].min(initial=np.inf)
-    return gaps.reshape(-1, 4)
-
-
-def _like_the_best(quads: list[Quad], image_area: int) -> Array:
-    """The corners of the regions that are like the best one: one of a row, or large and clear by itself."""
-    if not quads:
-        return np.empty((0, 4, 2))
-    corners, votes = np.array([quad.corners for quad in quads]), np.array([quad.votes for quad in quads])
-    areas = quad_size(corners).prod(axis=1)
-    in_row = np.isfinite(_side_gaps(corners).min(axis=1))
-    lone = (areas > MIN_LONE_AREA * image_area) & (votes >= MIN_LONE_VOTES)
-    lone &= elongation(corners) < MODULE_ELONGATION[1]
-    weights = np.where(in_row | lone, votes * areas, 0)
-    if not (lone.any() or votes[in_row].sum() >= MIN_ROW_VOTES):
-        return np.empty((0, 4, 2))
-    order = np.argsort(areas)
-    typical = order[np.searchsorted(weights[order].cumsum(), weights.sum() / 2)]
-    octaves = np.abs(np.log2(areas / areas[typical]))
-    reshaped = np.abs(np.log2(elongation(corners) / elongation(corners[typical])))
-    alike = (octaves < 0.5) & (reshaped < 0.3) & (votes >= votes[typical] / 2)
-    return corners[alike | (in_row & (reshaped < 0.6) & (octaves < (2.5 if in_row[typical] else 0.5)))]
-
-
-def _join_cells(outlines: Array) -> Array:
-    """Dozens of squares that fill the shape of one module are its cells; other outlines stay as they are."""
-    if (
-        not CELL_COUNTS[0] <= len(outlines) <= CELL_COUNTS[1]
-        or np.median(elongation(outlines)) > MAX_CELL_ELONGATION
-    ):
-        return outlines
-    hull = cv2.convexHull(outlines.reshape(-1, 2).astype(np.float32))
-    whole = order_corners(cv2.approxPolyN(hull, 4).reshape(-1, 2).astype(float))
-    filled = quad_size(outlines).prod(axis=1).sum() > MIN_PARTS_COVER * quad_size(whole).prod()
-    return whole[None] if filled and MODULE_ELONGATION[0] < elongation(whole) < 2.5 else outlines
-
-
-def _without_misfits(outlines: Array) -> Array:
-    """Drop what differs in size from the modules round it: a fault has bent its outline."""
-    if len(outlines) < MANY:
-        return outlines
-    centres, sizes = outlines.mean(axis=1), np.log(np.sort(quad_size(outlines), axis=1))
-    nearest = np.argsort(np.linalg.norm(centres[:, None] - centres, axis=2), axis=1)[:, :MANY]
-    fits = np.abs(sizes - np.median(sizes[nearest], axis=1)).max(axis=1) < MAX_SIZE_ERROR
-    return outlines[fits] if fits.any() else outlines
-
-
-def _complete_rows(image: Array, outlines: Array) -> Array:
-    """Outlines fitted to their edges, with the modules that their neighbours imply.
-
-    That adds modules whose faults break their outline, and those that the frame's edge cuts.
-    """
-    smooth = cv2.GaussianBlur(image, (0, 0), 0.6)
-    modules = [snap_to_edges(smooth, corners) for corners in outlines]
-    gaps = _side_gaps(np.array([corners for corners, _ in modules]))
-    if not np.isfinite(gaps).any():
-        return np.array([corners for corners, _ in modules])
-    gap_px = float(np.median(gaps[np.isfinite(gaps)]))
-    centres = np.array([corners.mean(axis=0) for corners, _ in modules])
-
-    done = 0
-    for _ in range(MAX_STEPS):
-        newest, done = modules[done:], len(modules)
-        for corners, contrast in newest:
-            for guess in _neighbours(corners, gap_px) if np.isfinite(contrast).all() else ():
-                size = quad_size(guess)
-                apart = np.linalg.norm(centres - guess.mean(axis=0), axis=1)
-                if apart.min() < size.min() / 2 or _visible(guess, image.shape) < MIN_VISIBLE:
-                    continue
-                near = [modules[other][0] for other in np.flatnonzero(apart < size.sum())]
-                if sum(_overlap(guess, other) for other in near) > 0.25 * size.prod():
-                    continue
-                snapped, edges = snap_to_edges(smooth, guess)
-                ratio = np.nanmin(edges) / (contrast.min() or 1) if np.isfinite(edges).sum() >= 2 else 0
-                if ratio > MIN_EDGE_RATIO and _same_surface(smooth, snapped, corners, contrast, ratio):
-                    modules.append((snapped, np.maximum(edges, contrast.min())))
-                    centres = np.vstack([centres, snapped.mean(axis=0)])
-    return np.array([corners for corners, _ in modules])
-
-
-def _same_surface(image: Array, corners: Array, neighbour: Array, contrast: Array, edge_ratio: float) -> bool:
-    """Whether an area is glass like its neighbour, not ground: no cooler, and smooth or well framed."""
-    faces = [warp_quad(image, widen(quad, -1.5), (12, 12)) for quad in (corners, neighbour)]
-    roughness = [np.percentile(np.abs([np.diff(face), np.diff(face.T)]), 40) for face in faces]
-    cooler = np.median(faces[1]) - np.median(faces[0])
-    smooth = roughness[0] < 2.5 * roughness[1] + 0.02 * np.median(contrast)
-    return bool(cooler < np.median(contrast) / 2 and (smooth or edge_ratio > CLEAR_EDGE_RATIO))
-
-
-def _neighbours(corners: Array, gap_px: float) -> list[Array]:
-    """Where the four modules beside this one would be."""
-    steps = [
-        corners[1:3].mean(axis=0) - corners[[0, 3]].mean(axis=0),
-        corners[2:].mean(0) - corners[:2].mean(0),
-    ]
-    return [corners + sign * step * (1 + gap_px / np.linalg.norm(step)) for step in steps for sign in (1, -1)]
+def _in_tables(found: Outlines, picture_px: int, known: Outlines = NONE) -> Outlines:
+    """The modules of tables that are sure by themselves, or like such a table or the `known` modules."""
+    if not len(found):
+        return found
+    size = np.sort(quad_size(found.corners), axis=1)
+    centres = found.corners.mean(axis=1)
+    one, other = KDTree(centres).query_pairs(1.25 * size.max(), output_type="ndarray").T
+    beside = np.linalg.norm(centres[one] - centres[other], axis=1) < 1.25 * size[one, 1]
+    beside &= np.abs(np.log(size[one] / size[other])).max(axis=1) < 0.25
+    links = coo_array((np.ones(beside.sum()), (one[beside], other[beside])), (len(found),) * 2)
+    table = connected_components(links, directed=False)[1]
+    count = np.bincount(table)[table]
+    score, area = (np.bincount(table, each)[table] for each in (found.scores, size.prod(axis=1)))
+    sure = score / count >= np.interp(count, *TABLE_SCORES)
+    sure &= (count >= MANY) | ((area >= MIN_FEW_AREA * picture_px) & (count.max() < MANY) & (not len(known)))
+    kin = np.log(np.concatenate([size[sure], np.sort(quad_size(known.corners), axis=1)]))
+    if not len(kin):
+        return NONE
+    alike = KDTree(kin).query(np.log(size), p=np.inf)[0] < 0.12
+    alike = np.bincount(table, alike)[table] >= count / 2
+    return found[sure | (alike & (score / count >= np.where(count > 1, KIN_SCORE, TABLE_SCORES[1][0])))]

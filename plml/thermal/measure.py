@@ -4,14 +4,28 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
+import numpy as np
+
+from plml.classify.locator import load_locator
 from plml.errors import PlmlError
 from plml.io.sources import read_bytes
-from plml.io.thermal import MATRIX_SUFFIXES, read_thermal
+from plml.io.thermal import MATRIX_SUFFIXES, has_sensor_size, read_thermal
+from plml.model_choice import thermal_locator_folder
 from plml.records import ImageMeasurement, Picture, Source
 from plml.settings import Settings, ThermalOptions
+from plml.thermal.find import MANY, first_look
 from plml.thermal.heating import measure_heating
 from plml.thermal.modules import ThermalMeasurement, classify_crop, locate_thermal, measure_modules
+from plml.thermal.quads import widen
 from plml.thermal.rules import expected_delta_t, irradiance_warning
+
+MAX_EXPORT_PIXELS = 1280 * 1024
+MIN_SURE_SCORE = 0.85  # the locator also marks cells of luminescence that look oblong, but less surely
+# The darker ground as a share of the modules' grey, between several tables and round one. Luminescence is
+# one block of cells, or has black between its modules.
+MIN_GROUND_BETWEEN, MIN_GROUND_ROUND = 0.12, 0.35
+MAX_LONE_COVER = 0.45
 
 _TIMED_NAME = re.compile(r"(.*?)(\d+(?:[.,]\d+)?)[ _]?(ms|s|sec|min)", re.IGNORECASE)
 _SECONDS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "min": 60.0}
@@ -31,10 +45,37 @@ def measure_thermal(picture: Picture, name: str, settings: Settings) -> ImageMea
         modules = measure_modules(picture, grids, settings)
     if options.irradiance is not None and not options.injected_current:
         expected_k = expected_delta_t(options.irradiance, options.noct_c, options.efficiency)
-        modules = [replace(module, expected_delta_t_k=expected_k) for module in modules]
+        modules = [
+            replace(module, expected_delta_t_k=expected_k, irradiance=options.irradiance)
+            for module in modules
+        ]
         if warning := irradiance_warning(options.irradiance):
             picture = replace(picture, warnings=(*picture.warnings, warning))
     return _image(modules, picture, name)
+
+
+def shows_thermal_tables(picture: Picture, settings: Settings) -> bool:
+    """Whether an 8-bit picture that could be luminescence is a thermal view of rows of modules."""
+    pixels = picture.pixels
+    if pixels.dtype != np.uint8 or pixels.size > MAX_EXPORT_PIXELS:
+        return False
+    locator = load_locator(thermal_locator_folder(settings), settings.threads)
+    found = first_look(pixels.astype(np.float32), locator)
+    if (
+        len(found) < (MANY if has_sensor_size(pixels) else 2 * MANY)
+        or np.median(found.scores) < MIN_SURE_SCORE
+    ):
+        return False
+    covered = np.zeros_like(pixels)
+    for corners in np.rint(widen(found.corners, 3)).astype(np.int32):
+        cv2.fillConvexPoly(covered, corners, 1)
+    if covered.all():
+        return False
+    areas = cv2.connectedComponentsWithStats(covered)[2][1:, cv2.CC_STAT_AREA]
+    ground = np.percentile(pixels[covered == 0], 30) / max(np.median(pixels[covered > 0]), 1)
+    if areas.max() < 0.8 * areas.sum():
+        return bool(ground > MIN_GROUND_BETWEEN)
+    return bool(ground > MIN_GROUND_ROUND and covered.mean() < MAX_LONE_COVER)
 
 
 def is_heating_series(path: Path) -> bool:

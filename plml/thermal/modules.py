@@ -7,32 +7,37 @@ import cv2
 import numpy as np
 
 from plml.classify.inference import load_model
+from plml.classify.locator import load_locator
 from plml.errors import PlmlError
 from plml.geometry.find import reading_order
 from plml.geometry.warp import frame_corners, warp_quad
-from plml.model_choice import thermal_model_folder
+from plml.model_choice import thermal_locator_folder, thermal_model_folder
 from plml.records import Array, Grid, Measurement, Modality, Picture
 from plml.schema import SOUND_CLASS
 from plml.settings import Settings, given_corners
 from plml.thermal.cells import likely_layout, module_grid, visible_layout
+from plml.thermal.faces import in_portrait, rectify
 from plml.thermal.find import find_thermal_modules
 from plml.thermal.patterns import (
     MIN_STEP_K,
     SAMPLES,
     Steps,
     cell_blocks,
+    cool_parts,
     measure_steps,
     module_steps,
+    residuals,
+    without_shared,
 )
-from plml.thermal.quads import quad_size, widen
+from plml.thermal.quads import elongation, quad_size, widen
 
+RIM_PX = 2.0  # of a module, into which the optics blur its frame, its clamps and the ground
+RIM_SHARE = 0.05  # or of its width, if that is more: the outline is no surer
 PICTURE_STEP = 0.1  # of a picture's range: cameras span about 25 K, so this is about MIN_STEP_K
 # A camera's contrast enhancement shifts whole modules and rows, so a picture is trusted less on those.
 PICTURE_MODULE_STEPS = 2.0
 PICTURE_REACH = 1.6  # module lengths: the same table
 PARTIAL_STEPS = 1.5  # the outline of a module that the frame's edge cuts is less sure
-SURE_ANOMALY = 0.9  # where the network is this sure, ...
-SURE_STEP = 0.7  # ... this share of the usual step counts as a pattern
 # A Raptor Maps crop: sound glass at about this grey, a warm substring some 15 above it, and a dark rim.
 CROP_GREY, CROP_GREY_PER_STEP, CROP_MARGIN, CROP_BLUR_PX = 160.0, 10.0, 0.03, 0.7
 CROP_SIZE, CROP_SPREAD = (24, 40), 17.0
@@ -84,6 +89,7 @@ class ThermalMeasurement(Measurement):
     p_anomaly: float | None = None
     steps: KelvinSteps | None = None
     expected_delta_t_k: float | None = None
+    irradiance: float | None = None  # W/m², as given for the whole run
     loss: PowerLoss | None = None
     heating_s: float | None = None
 
@@ -101,7 +107,8 @@ def locate_thermal(pixels: Array, name: str, settings: Settings) -> list[Grid]:
         return reading_order(
             module_grid(corners, settings.grid or visible_layout(pixels, corners)) for corners in outlines
         )
-    if grids := find_thermal_modules(pixels, settings.grid):
+    locator = load_locator(thermal_locator_folder(settings), settings.threads)
+    if grids := find_thermal_modules(pixels, locator, settings.grid):
         return grids
     raise PlmlError(
         "no module found; the view may be too oblique or too distant. If the image is one module, "
@@ -116,7 +123,7 @@ def classify_crop(picture: Picture, grid: Grid, settings: Settings) -> ThermalMe
         raise PlmlError("the picture is blank (one value throughout); export it again")
     grey = _as_grey(_view(picture.pixels, grid.corners))
     model = load_model(thermal_model_folder(settings), settings.threads)
-    probabilities = model.predict([_portrait(grey, grid)]).probabilities[0]
+    probabilities = model.predict([grey.T if grey.shape[1] > grey.shape[0] else grey]).probabilities[0]
     scores = dict(zip(model.spec.classes, probabilities.tolist(), strict=True))
     return ThermalMeasurement(grid=grid, class_scores=scores, p_anomaly=_p_anomaly(scores), view=grey)
 
@@ -140,49 +147,70 @@ def measure_modules(
     """Each module's steps against its neighbours, and the network's probabilities."""
     pixels, injected = picture.pixels.astype(np.float32), settings.thermal.injected_current
     min_step = min_step or _least_step(picture)
-    faces = [_face(pixels, grid) for grid in grids]
-
-    def measure(index: int, step: float) -> Steps:
-        grid = grids[index]
-        return measure_steps(
-            faces[index], step * (PARTIAL_STEPS if grid.partial else 1), grid.rows > 0, injected
-        )
-
-    steps = [measure(index, min_step) for index in range(len(grids))]
-    levels = np.array([step.level for step in steps])
-    corners = np.array([grid.corners for grid in grids])
-    reach = np.inf if picture.radiometric else PICTURE_REACH * np.median(quad_size(corners).max(axis=1))
-    warmth = module_steps(corners.mean(axis=1), levels, min_step, reach)
+    corners, landscape = in_portrait(np.array([grid.corners for grid in grids]))
+    centres, size = corners.mean(axis=1), np.median(quad_size(corners), axis=0)
+    groups = _by_layout(grids, corners, landscape)
+    faces, residual, levels, cool = {}, {}, np.empty(len(grids)), np.empty(len(grids))
+    for key, members in groups.items():
+        face_size = (key[1] * SAMPLES, key[0] * SAMPLES)
+        faces[key], seen = rectify(pixels, corners[members], face_size, max(RIM_PX, RIM_SHARE * size[0]))
+        residual[key], levels[members] = residuals(faces[key], min_step, injected)
+        cool[members] = cool_parts(faces[key], levels[members])
+        if not injected:
+            residual[key] = without_shared(residual[key], centres[members], min_step)
+        residual[key] *= seen
+    linear = picture.radiometric or picture.counts_per_kelvin is not None
+    warmth = module_steps(centres, levels, min_step, np.inf if linear else PICTURE_REACH * size[1])
     sound_levels = levels - np.nan_to_num(warmth)
     # The network has only seen modules in sunlight.
-    scores = [{} for _ in grids] if injected else _classify(pixels, grids, sound_levels, min_step, settings)
+    scores = [{} for _ in grids] if injected else _classify(pixels, corners, sound_levels, min_step, settings)
+    needed = min_step * np.array([PARTIAL_STEPS if grid.partial else 1 for grid in grids])
+    # A module that gives no power is warm all over; a reflection, or ground in the outline, warms a part.
+    is_warm = warmth - (cool - np.median(cool)).clip(0) >= needed * (
+        1 if picture.radiometric else PICTURE_MODULE_STEPS
+    )
 
-    modules = []
+    modules = {}
+    for key, members in groups.items():
+        steps = measure_steps(residual[key], needed[members], key[2], injected)
+        for index, face, step in zip(members, faces[key], steps, strict=True):
+            below = cool[index] - warmth[index]  # far below its neighbours is a gap in the outline
+            if step.pattern == "warm_substring" and below > max(min_step, step.substring / 2):
+                step = replace(step, pattern="none", substring=0.0, substrings=0)
+            turn = (1, 0) if landscape[index] else (0, 1)
+            pattern = (
+                "warm_module" if is_warm[index] and step.pattern in ("none", "hot_cell") else step.pattern
+            )
+            cells, kelvin = ThermalCells(), None
+            if picture.radiometric:
+                kelvin = _kelvin_steps(step, pattern, float(warmth[index]), min_step)
+            if picture.radiometric and key[2]:
+                celsius = np.median(cell_blocks(face, 1), axis=2)
+                cells = ThermalCells(step.cells.transpose(turn), celsius.transpose(turn))
+            view, view_range = _shown(pixels, grids[index].corners, sound_levels[index], min_step)
+            modules[index] = ThermalMeasurement(
+                grid=grids[index],
+                view=view,
+                view_range=view_range if picture.radiometric else None,
+                cells=cells,
+                thermal_pattern=pattern,
+                patchwork=step.patchwork.transpose(turn).astype(float) if pattern == "patchwork" else None,
+                warm_substrings=step.substrings,
+                class_scores=scores[index],
+                p_anomaly=_p_anomaly(scores[index]),
+                steps=kelvin,
+            )
+    return [modules[index] for index in range(len(grids))]
+
+
+def _by_layout(grids: list[Grid], corners: Array, landscape: Array) -> dict[tuple[int, int, bool], list[int]]:
+    """The modules' numbers by their rows and columns in portrait, and by whether those were counted."""
+    nominal = likely_layout(corners[np.argsort(elongation(corners))[len(grids) // 2]])
+    groups: dict[tuple[int, int, bool], list[int]] = {}
     for index, grid in enumerate(grids):
-        needed = min_step * (SURE_STEP if scores[index].get(SOUND_CLASS, 1) < 1 - SURE_ANOMALY else 1)
-        step = (
-            measure(index, needed) if needed < min_step and steps[index].pattern == "none" else steps[index]
-        )
-        is_warm = warmth[index] >= needed * (1 if picture.radiometric else PICTURE_MODULE_STEPS)
-        pattern = "warm_module" if is_warm and step.pattern in ("none", "hot_cell") else step.pattern
-        cells, kelvin = ThermalCells(), None
-        if picture.radiometric:
-            kelvin = _kelvin_steps(step, pattern, float(warmth[index]), min_step)
-        if picture.radiometric and grid.rows:
-            celsius = np.median(cell_blocks(faces[index], 1), axis=2)
-            cells = ThermalCells(_portrait(step.cells, grid), _portrait(celsius, grid))
-        module = ThermalMeasurement(
-            grid=grid,
-            cells=cells,
-            thermal_pattern=pattern,
-            patchwork=_portrait(step.patchwork, grid).astype(float) if pattern == "patchwork" else None,
-            warm_substrings=step.substrings,
-            class_scores=scores[index],
-            p_anomaly=_p_anomaly(scores[index]),
-            steps=kelvin,
-        )
-        modules.append(_with_view(module, pixels, sound_levels[index], min_step, picture.radiometric))
-    return modules
+        rows, cols = (grid.cols, grid.rows) if landscape[index] else (grid.rows, grid.cols)
+        groups.setdefault((rows, cols, True) if rows else (*nominal, False), []).append(index)
+    return groups
 
 
 def _least_step(picture: Picture) -> float:
@@ -208,14 +236,12 @@ def _kelvin_steps(steps: Steps, pattern: str, module_k: float, min_step: float) 
 
 
 def _classify(
-    pixels: Array, grids: list[Grid], sound_levels: Array, min_step: float, settings: Settings
+    pixels: Array, corners: Array, sound_levels: Array, min_step: float, settings: Settings
 ) -> list[dict[str, float]]:
     """Class probabilities, from crops that are made to look like those the network learnt from."""
-    crops = []
-    for grid, level in zip(grids, sound_levels, strict=True):
-        corners = widen(grid.corners, CROP_MARGIN * quad_size(grid.corners).min())
-        crop = cv2.GaussianBlur(_rectify(pixels, grid, corners, CROP_SIZE), (0, 0), CROP_BLUR_PX)
-        crops.append(np.clip(CROP_GREY + (crop - level) * CROP_GREY_PER_STEP / min_step, 0, 255))
+    views, _ = rectify(pixels, widen(corners, CROP_MARGIN * quad_size(corners)[:, :1, None]), CROP_SIZE)
+    greys = CROP_GREY + (views - sound_levels[:, None, None]) * CROP_GREY_PER_STEP / min_step
+    crops = [cv2.GaussianBlur(grey, (0, 0), CROP_BLUR_PX).clip(0, 255) for grey in greys.astype(np.float32)]
     model = load_model(thermal_model_folder(settings), settings.threads)
     return [
         dict(zip(model.spec.classes, row, strict=True)) for row in model.predict(crops).probabilities.tolist()
@@ -226,44 +252,16 @@ def _p_anomaly(scores: Mapping[str, float]) -> float | None:
     return 1 - scores[SOUND_CLASS] if SOUND_CLASS in scores else None
 
 
-def _is_landscape(grid: Grid) -> bool:
-    width, height = quad_size(grid.corners)
-    return bool(width > height)
-
-
-def _portrait(array: Array, grid: Grid) -> Array:
-    """A landscape module's array as a portrait one, or back."""
-    return array.T if _is_landscape(grid) else array
-
-
-def _rectify(pixels: Array, grid: Grid, corners: Array, size: tuple[int, int]) -> Array:
-    """A module in portrait. What the frame's edge cuts off is filled with the median of the rest."""
-    corners = corners[[0, 3, 2, 1]] if _is_landscape(grid) else corners
-    view = warp_quad(pixels, corners, size)
-    if grid.partial:
-        seen = warp_quad(np.pad(np.ones_like(pixels), 1), corners + 1, size) > 0.99
-        view[~seen] = np.median(view[seen])
-    return view
-
-
-def _face(pixels: Array, grid: Grid) -> Array:
-    rows, cols = (grid.rows, grid.cols) if grid.rows else likely_layout(grid.corners)
-    rows, cols = (cols, rows) if _is_landscape(grid) else (rows, cols)
-    return _rectify(pixels, grid, grid.corners, (cols * SAMPLES, rows * SAMPLES))
-
-
 def _view(pixels: Array, corners: Array) -> Array:
     size = quad_size(corners)
     width, height = np.rint(size * min(1, MAX_VIEW_PX / size.max())).clip(1).astype(int).tolist()
     return warp_quad(pixels, corners, (width, height))
 
 
-def _with_view(
-    module: ThermalMeasurement, pixels: Array, level: float, min_step: float, celsius: bool
-) -> ThermalMeasurement:
-    """Add the rectified picture, on a scale that starts just below the sound modules round it."""
-    view = _view(pixels, module.grid.corners)
-    low = float(min(level - min_step, np.percentile(view, 5)))
-    high = float(max(low + MIN_VIEW_SPAN_K * min_step / MIN_STEP_K, np.percentile(view, 99.3)))
-    grey = np.rint(np.clip((view - low) / (high - low), 0, 1) * 255).astype(np.uint8)
-    return replace(module, view=grey, view_range=(low, high) if celsius else None)
+def _shown(pixels: Array, corners: Array, level: float, min_step: float) -> tuple[Array, tuple[float, float]]:
+    """The rectified picture in 8 bits, and its scale, which starts just below the sound modules round it."""
+    view = _view(pixels, corners)
+    ranked = np.sort(view, axis=None)
+    low = float(min(level - min_step, ranked[len(ranked) // 20]))
+    high = float(max(low + MIN_VIEW_SPAN_K * min_step / MIN_STEP_K, ranked[int(0.993 * len(ranked))]))
+    return cv2.convertScaleAbs(np.maximum(view - low, 0), alpha=255 / (high - low)), (low, high)

@@ -14,6 +14,7 @@ from plml.thermal.modules import KelvinSteps, ThermalMeasurement
 MIN_IRRADIANCE = 600.0  # W/m²; below it an inactive part is too little warmer to be seen for sure
 COMMON_CAUSE_SHARE = 0.10  # sorting and production tolerances explain up to this share of abnormal modules
 NOCT_IRRADIANCE = 800.0  # W/m²
+STANDARD_IRRADIANCE = 1000.0  # W/m²
 NOCT_AMBIENT_C = 20.0
 MAX_CHANCE = 0.02  # that scattered cells lie along the frame as much; five of five in a 6×10 module pass
 MIN_STRING_END = 2  # modules with a patchwork, and as many without: one alone says nothing of the string
@@ -134,6 +135,10 @@ def judge(
         if module.p_anomaly is None or module.p_anomaly >= least:
             action = getattr(rules, _CLASS_RULES.get(str(name), "hot_cell"))
             findings.append(Finding(action, f"classified as {str(name).replace('_', ' ')}"))
+    # A module under injected current has no class scores, and its steps do not follow the sunlight.
+    sunlight = module.irradiance if irradiance is None else irradiance
+    if sunlight and module.steps and module.steps.delta_t_k is not None and module.class_scores:
+        values["delta_t_1000_k"] = module.steps.delta_t_k * STANDARD_IRRADIANCE / sunlight
     warning = irradiance_warning(irradiance)
     return Assessment(
         flags=_flag_cells(module, pid, rules) if pattern and module.grid.rows else {},

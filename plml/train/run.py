@@ -45,7 +45,7 @@ def train_model(cfg: DictConfig) -> Trained:
     out = Path(cfg.out).expanduser() if cfg.out else None
     if out:
         check_out(out)
-    if cfg.data.kind == "corners" or cfg.model.get("task") == "maps":
+    if cfg.data.kind in ("corners", "thermal_scenes") or cfg.model.get("task") == "maps":
         from plml.train.locator.run import train_locator  # it needs torch, which a classical model does not
 
         return train_locator(cfg, out)

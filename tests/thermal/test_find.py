@@ -6,11 +6,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plml.simulate.thermal import FAULTS, Plant, drone_scene, lab_frame
-from plml.thermal.find import find_thermal_modules
+from plml.classify.locator import load_locator
+from plml.simulate.thermal import FAULTS, Plant, drone_scene
+from plml.thermal import find
+from tests.thermal.lab import lab_frame
 
 CORNERS = np.array([[60.0, 55], [262, 62], [258, 184], [55, 178]])
 PLANT = Plant(px_per_cell=7, faults=dict.fromkeys(FAULTS, 6.0))
+
+
+def find_thermal_modules(pixels, layout=None):
+    return find.find_thermal_modules(pixels, load_locator("thermal-locator", threads=1), layout)
 
 
 @pytest.mark.parametrize(
@@ -82,3 +88,15 @@ def test_bare_ground_holds_no_module(blur):
 @pytest.mark.parametrize("shape", [(1, 1), (3, 900), (120, 160)])
 def test_a_blank_image_holds_no_module(shape):
     assert find_thermal_modules(np.full(shape, 20.0)) == []
+
+
+def test_a_mosaic_is_seen_in_tiles_that_lose_and_double_nothing(monkeypatch):
+    scene = drone_scene(PLANT, seed=2)
+    whole = find_thermal_modules(scene.celsius)
+    monkeypatch.setattr(find, "TILE_PX", 384)
+    tiled = find_thermal_modules(scene.celsius)
+    found = [
+        [scene.module_at(grid.corners) for grid in grids if not grid.partial] for grids in (whole, tiled)
+    ]
+    assert len(found[1]) == len(set(found[1]))
+    assert set(found[1]) >= set(np.flatnonzero(scene.whole)) <= set(found[0])

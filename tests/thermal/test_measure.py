@@ -8,8 +8,10 @@ import tifffile
 import plml
 from plml.errors import PlmlError
 from plml.settings import Settings, ThermalOptions
-from plml.simulate.thermal import demo_frame, lab_frame
+from plml.simulate.thermal import demo_frame
 from plml.thermal.measure import is_heating_series
+from tests.io.picture_files import module_picture
+from tests.thermal.lab import lab_frame
 
 CORNERS = np.array([[60.0, 55], [262, 62], [258, 184], [55, 178]])
 
@@ -44,6 +46,9 @@ def test_the_demo_frame_shows_each_fault_with_its_kelvin_and_action(tmp_path):
             pytest.approx(kelvin, abs=1),
             action,
         )
+    assert found["warm_substring"]["delta_t_1000_k"] == pytest.approx(
+        2.5 * found["warm_substring"]["delta_t_k"]
+    )
     assert modules[0].values["expected_delta_t_k"] == pytest.approx(2.5)
     assert any("400 W/m²" in warning for warning in modules[0].warnings)
 
@@ -97,6 +102,32 @@ def test_real_drone_frames_give_their_modules_and_only_their_faults(shared_data,
     )
     assert patterns >= Counter(faults)
     assert patterns.total() - len(faults) <= 2
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "faults"),
+    [
+        ("m30t_roof_a.jpg", 18, {"hot_cell": 1}),
+        ("rainbow_b.jpg", 20, {"warm_substring": 1}),
+        ("zenmuse_xt.jpg", 2, {"hot_cell": 2}),
+    ],
+)
+def test_other_cameras_frames_need_no_flag(shared_data, name, count, faults):
+    modules = inspect(shared_data / "drone" / "frames" / name)
+    assert len(modules) == pytest.approx(count, rel=0.15)
+    patterns = Counter(module.values["thermal_pattern"] for module in modules)
+    assert patterns - Counter(none=len(modules)) == faults
+
+
+def test_a_grey_export_is_thermal_by_its_look_and_luminescence_of_that_size_is_not(tmp_path):
+    cv2.imwrite(
+        str(tmp_path / "a.png"), cv2.normalize(demo_frame(), None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+    )
+    cv2.imwrite(str(tmp_path / "b.png"), cv2.resize(module_picture(), (640, 512)))
+    thermal, other = plml.read(tmp_path / "a.png"), plml.read(tmp_path / "b.png")
+    assert (thermal.modality, other.modality) == ("ir", None)
+    assert "--modality el" in thermal.warnings[-1]
+    assert "--modality ir" in other.warnings[-1]
 
 
 def test_a_sunflower_is_no_module(shared_data):

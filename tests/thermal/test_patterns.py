@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plml.thermal.patterns import MIN_STEP_K, SAMPLES, measure_steps, module_steps
+from plml.thermal import patterns
+from plml.thermal.patterns import MIN_STEP_K, SAMPLES, module_steps
 
 gradients = st.tuples(st.floats(-4, 4), st.floats(-4, 4), st.floats(0, 3))
 
@@ -14,6 +15,18 @@ def face(cells, gradient=(0, 0, 0)):
     y, x = np.meshgrid(*(np.linspace(-0.5, 0.5, side) for side in steps.shape), indexing="ij")
     smooth = gradient[0] * x + gradient[1] * y - 2 * gradient[2] * (x**2 + y**2)
     return 45 + steps + smooth + np.random.default_rng(0).normal(0, 0.1, steps.shape)
+
+
+def measure_steps(face, min_step, aligned, injected=False):
+    residual, _ = patterns.residuals(face[None].astype(np.float32), min_step, injected)
+    return patterns.measure_steps(residual, np.array([min_step]), aligned, injected)[0]
+
+
+def row_patterns(faces):
+    residual, _ = patterns.residuals(np.array(faces, np.float32), MIN_STEP_K)
+    centres = np.column_stack([np.arange(len(faces)), np.zeros(len(faces))])
+    own = patterns.without_shared(residual, centres, MIN_STEP_K)
+    return [steps.pattern for steps in patterns.measure_steps(own, np.full(len(faces), MIN_STEP_K), True)]
 
 
 def warm(where, step_k):
@@ -65,3 +78,20 @@ def test_warm_modules_stand_out_alone_or_as_a_string_on_a_sloping_field(offline)
 
 def test_a_lone_module_has_no_neighbours_to_be_warmer_than():
     assert np.isnan(module_steps(np.zeros((1, 2)), np.array([50.0]), MIN_STEP_K)).all()
+
+
+def test_a_junction_box_that_every_module_has_is_no_hot_cell():
+    box = warm((1, 2), 4.5)
+    assert measure_steps(face(box), MIN_STEP_K, True).pattern == "hot_cell"
+    assert row_patterns([face(box)] * 11 + [face(box + warm((6, 4), 4.5))]) == ["none"] * 11 + ["hot_cell"]
+
+
+def test_a_fault_that_a_whole_row_shares_is_still_a_fault():
+    assert set(row_patterns([face(warm(np.s_[:, :2], 4))] * 12)) == {"warm_substring"}
+    assert set(row_patterns([face(warm((4, 2), 15))] * 12)) == {"hot_cell"}
+
+
+@given(gradients)
+def test_among_even_modules_a_faint_substring_shows_by_its_edge_and_a_slope_does_not(gradient):
+    faces = [face(warm((0, 0), 0))] * 10 + [face(warm((0, 0), 0), gradient), face(warm(np.s_[:, 4:], 1.8))]
+    assert row_patterns(faces) == ["none"] * 11 + ["warm_substring"]

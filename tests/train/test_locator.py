@@ -7,8 +7,10 @@ import pytest
 import plml
 from plml.classify.bundle import load_spec
 from plml.errors import PlmlError
+from plml.model_choice import locator_folder, thermal_locator_folder
 from plml.simulate.cells import procedural_tiles
 from plml.simulate.scenes import slanted_photograph
+from plml.simulate.thermal import demo_frame
 from plml.train.config import compose_config
 from plml.train.data.readers.corners import read_marked
 from plml.train.run import train_model
@@ -45,6 +47,36 @@ def test_a_fine_tuned_locator_is_tracked_and_finds_modules(table, monkeypatch):
         served = mlflow.pyfunc.load_model(trained.uri)
         answer = served.predict(pandas.DataFrame({"image": [(table.parent / "1.png").read_bytes()]}))
     assert [(each["rows"], each["cols"]) for each in json.loads(answer["modules"][0])] == [(4, 9)]
+
+
+def test_a_thermal_locator_is_trained_further_and_serves_thermal_images_only(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, folder in enumerate(["crops/no_anomaly", "crops/diode", "no_pv"]):
+        (tmp_path / folder).mkdir(parents=True)
+        save(tmp_path / folder / "a.png", np.random.default_rng(seed).integers(140, 180, (40, 24), np.uint8))
+    small = [
+        "model.epochs=1",
+        "model.crops_per_epoch=4",
+        "model.batch_size=2",
+        "model.lr=1e-5",
+        "data.val_frames=1",
+    ]
+    own = [
+        "model.base=thermal-locator",
+        "model.freeze_norm=true",
+        "model.int8=false",
+        "out=mine",
+        "mlflow.enabled=false",
+    ]
+    train_model(
+        compose_config(["experiment=thermal-locator", "data.path=crops", "data.no_pv=no_pv", *own, *small])
+    )
+    settings = plml.Settings(locator="mine")
+    assert (thermal_locator_folder(settings).name, locator_folder(settings).name) == ("mine", "locator")
+    frame = plml.Picture(demo_frame(), "ir", radiometric=True)
+    assert len(plml.inspect(frame, settings).modules) == pytest.approx(
+        len(plml.inspect(frame).modules), abs=3
+    )
 
 
 def test_a_locator_and_a_classifier_are_not_taken_for_each_other():

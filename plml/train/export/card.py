@@ -83,7 +83,8 @@ def model_card(spec: ModelSpec, summary: str) -> str:
     parts = [
         f"# {spec.name}",
         summary,
-        f"A plml locator, trained on crops of {size} pixels. Use it with `plml inspect --locator FOLDER`."
+        f"A plml {spec.family.replace('_', ' ')}, trained on crops of {size} pixels. "
+        "Use it with `plml inspect --locator FOLDER`."
         if spec.task == "maps"
         else f"A plml model of the family `{spec.family}`, for images scaled to {size} pixels. "
         f"Classes: {', '.join(spec.classes)}. Use it with `plml inspect --model FOLDER`.",

@@ -1,6 +1,6 @@
 """Train the locator on scenes and on marked pictures, and export it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -24,12 +24,13 @@ from plml.train.locator.crops import random_crop
 from plml.train.locator.network import LocatorNetwork
 from plml.train.models.loop import Batch, Log, run_epochs
 
-CROPS_A_SCENE = 4  # drawing a scene takes half as long as learning from a crop
 SCENES_AT_ONCE = 48
 SMALL_SHARE = 0.1  # of crops, made of four pictures of a few cells each
 VAL_BATCHES = 12
 INT8_BATCHES = 10
 MAP_WEIGHTS = (2.0, 1.5, 1.0)  # borders and centres mark few pixels
+
+Draw = Callable[[np.random.Generator, bool], Marked]  # a scene, which is to be small or not
 
 
 def fit_locator(
@@ -42,6 +43,22 @@ def fit_locator(
     log: Log,
 ) -> Path:
     """Train as `cfg.model` says; return the ONNX file, beside which the float weights lie."""
+
+    def drawn(pictures: Sequence[Marked], lent: Sequence[Array]) -> Draw:
+        def draw(rng: np.random.Generator, small: bool) -> Marked:
+            if pictures and not small and rng.random() < cfg.model.as_they_are:
+                return _as_it_is(rng, pictures)
+            return varied_scene(rng, pictures, lent, small)
+
+        return draw
+
+    return fit_maps(drawn(train, cells), drawn(val, ()), preparation, cfg, workdir, log)
+
+
+def fit_maps(
+    train: Draw, val: Draw, preparation: Preparation, cfg: DictConfig, workdir: Path, log: Log
+) -> Path:
+    """The same on scenes of any kind."""
     torch.manual_seed(cfg.seed * 2**16)
     model, network = cfg.model, LocatorNetwork(len(MAPS))
     if model.base:
@@ -49,11 +66,9 @@ def fit_locator(
     steps = max(model.crops_per_epoch // model.batch_size, 1)
 
     def batches(epoch: int) -> Iterator[Batch]:
-        return _batches(np.random.default_rng([cfg.seed, epoch]), train, cells, model, steps)
+        return _batches(np.random.default_rng([cfg.seed, epoch]), train, model, steps)
 
-    held_out = list(
-        _batches(np.random.default_rng([cfg.seed, 2**31]), val, (), model, min(VAL_BATCHES, steps))
-    )
+    held_out = list(_batches(np.random.default_rng([cfg.seed, 2**31]), val, model, min(VAL_BATCHES, steps)))
 
     def validate(averaged: nn.Module) -> dict[str, float]:
         device = next(averaged.parameters()).device
@@ -69,20 +84,15 @@ def fit_locator(
     return quantise(exact, workdir / WEIGHTS_FILE, pictures.numpy(), ("down", "narrow", "up"), clip=True)
 
 
-def _batches(
-    rng: np.random.Generator, pictures: Sequence[Marked], cells: Sequence[Array], cfg: DictConfig, steps: int
-) -> Iterator[Batch]:
+def _batches(rng: np.random.Generator, draw: Draw, cfg: DictConfig, steps: int) -> Iterator[Batch]:
     side = cfg.preparation.width
 
     def scenes(small: bool) -> Iterator[Marked]:
         while True:
-            drawn = [
-                _as_it_is(rng, pictures)
-                if pictures and not small and rng.random() < cfg.as_they_are
-                else varied_scene(rng, pictures, cells, small)
-                for _ in range(min(SCENES_AT_ONCE, steps * cfg.batch_size))
-            ]
-            yield from (drawn[index % len(drawn)] for index in rng.permutation(CROPS_A_SCENE * len(drawn)))
+            drawn = [draw(rng, small) for _ in range(min(SCENES_AT_ONCE, steps * cfg.batch_size))]
+            yield from (
+                drawn[index % len(drawn)] for index in rng.permutation(cfg.crops_a_scene * len(drawn))
+            )
 
     large, small = scenes(False), scenes(True)
 

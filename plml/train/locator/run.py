@@ -31,6 +31,7 @@ from plml.train.data.split_file import COLUMNS, SPLIT_FILE
 from plml.train.evaluation.metrics import share
 from plml.train.export.folder import described, write_model
 from plml.train.locator.fit import fit_locator
+from plml.train.locator.thermal import train_thermal_locator
 from plml.train.progress import console, progress, warn
 from plml.train.resumable import Trained, resumable_run
 from plml.train.tracking.registry import log_model
@@ -40,13 +41,15 @@ MIN_GROUPS = 2
 
 def train_locator(cfg: DictConfig, out: Path | None) -> Trained:
     """Train as `cfg` says. A `test` split is not read."""
-    if cfg.data.kind != "corners" or cfg.model.get("task") != "maps":
+    if cfg.data.kind not in ("corners", "thermal_scenes") or cfg.model.get("task") != "maps":
         raise PlmlError("model=locator and data=corners go together")
     if cfg.split.folds or not out:
         raise PlmlError("a locator is scored on its val pictures only; leave split.folds out")
     preparation = parse_preparation(cfg.model.preparation or {}, "model.preparation")
     if preparation != replace(preparation, height=preparation.width // STRIDE * STRIDE, normalise="contrast"):
         raise PlmlError(f"model.preparation must be square, a multiple of {STRIDE}, and normalise: contrast")
+    if cfg.data.kind == "thermal_scenes":
+        return train_thermal_locator(cfg, preparation, out)
     table = Path(str(cfg.data.path)).expanduser()
     files = read_marked(table, Path(cfg.data.images).expanduser() if cfg.data.images else None)
     parts = _split([file for file in files if file.split != "test"], cfg.split.val, cfg.seed)

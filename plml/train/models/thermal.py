@@ -13,16 +13,18 @@ from torch.nn import functional
 from plml.classify.bundle import WEIGHTS_FILE
 from plml.classify.prepare import Preparation, prepare_tiles
 from plml.errors import PlmlError
+from plml.schema import SOUND_CLASS
 from plml.train.data.labels import label_matrix
 from plml.train.data.samples import Sample
-from plml.train.export.torch_export import export_onnx
+from plml.train.export.torch_export import export_onnx, quantise
 from plml.train.models.loop import Batch, Log, run_epochs
-from plml.train.models.thermal_network import FLIPS, FlipAveraged, ThermalNetwork
+from plml.train.models.thermal_network import FLIPS, FlipAveraged, Screened, ThermalNetwork
 
 MAX_SHIFT_PX = 2
 CHANGED_SHARE = 0.7  # the rest stay as they are: a crop's rim and grey level say something too
 CONTRAST_SPREAD = 0.1
 GREY_SPREAD = 0.025
+INT8_CROPS = 480
 
 
 def fit_thermal(
@@ -68,7 +70,14 @@ def fit_thermal(
 
     network: nn.Module = ThermalNetwork(len(classes), cfg.model.widths, cfg.model.dropout)
     network = run_epochs(network, batches, steps, loss, validate, cfg.model, workdir, log, "muon")
-    return export_onnx(FlipAveraged(network), preparation, ["logits"], workdir / WEIGHTS_FILE)
+    if SOUND_CLASS not in classes:
+        return export_onnx(FlipAveraged(network), preparation, ["logits"], workdir / WEIGHTS_FILE)
+    screened = Screened(network, classes.index(SOUND_CLASS))
+    exact = export_onnx(screened, preparation, ["logits"], workdir / "float32.onnx")
+    examples = crops[
+        torch.randperm(len(crops), generator=torch.Generator().manual_seed(cfg.seed))[:INT8_CROPS]
+    ]
+    return quantise(exact, workdir / WEIGHTS_FILE, examples.numpy(), ("screen/early", "screen/late"))
 
 
 def augment_crops(crops: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:

@@ -1,5 +1,6 @@
 """A small residual network for 24×40 thermal crops."""
 
+import copy
 from collections.abc import Sequence
 
 import torch
@@ -10,6 +11,7 @@ FLIPS = ((), (2,), (3,), (2, 3))  # axes of a batch
 MEAN_GREY, GREY_SPREAD = 0.63, 0.15  # of the Raptor Maps crops
 FLAT_SPREAD = 0.01  # keeps a blank crop from being stretched into noise
 DETAIL_GREY = 0.02  # five grey levels: the size of the faintest spots that are labelled
+SURELY_SOUND = 0.8  # after label smoothing and class weights, a clear crop gets little more
 
 
 def _convolution(inputs: int, outputs: int, stride: int = 1) -> nn.Sequential:
@@ -72,7 +74,7 @@ class ThermalNetwork(nn.Module):
 
 
 class FlipAveraged(nn.Module):
-    """The mean logits of a crop's four flips: what is exported."""
+    """The mean logits of a crop's four flips."""
 
     def __init__(self, network: nn.Module) -> None:
         super().__init__()
@@ -82,3 +84,23 @@ class FlipAveraged(nn.Module):
         flipped = torch.stack([crops.flip(axes) if axes else crops for axes in FLIPS], dim=1)
         flips = torch.arange(len(FLIPS)).expand(crops.shape[0], -1)
         return self.network(flipped.flatten(0, 1), flips.flatten()).view(*flips.shape, -1).mean(dim=1)
+
+
+class Screened(nn.Module):
+    """What is exported: the same, but one look at a crop that is surely of the class `sound` settles it.
+
+    Nearly all modules of a plant are. That look is a copy of the network, so that it alone can be quantised.
+    """
+
+    def __init__(self, network: nn.Module, sound: int) -> None:
+        super().__init__()
+        self.screen = copy.deepcopy(network).half().float()  # the export would merge equal weights
+        self.averaged, self.sound = FlipAveraged(network), sound
+
+    def forward(self, crops: Tensor) -> Tensor:
+        logits = self.screen(crops, torch.zeros(1, dtype=torch.long))
+        doubtful = torch.nonzero(logits.softmax(dim=1)[:, self.sound] < SURELY_SOUND)[:, 0]
+        closer = self.averaged(torch.cat([crops[:1], crops[doubtful]]))[
+            1:
+        ]  # the runtime takes no empty batch
+        return logits.scatter(0, doubtful[:, None].expand_as(closer), closer)
