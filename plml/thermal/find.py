@@ -89,7 +89,8 @@ def find_outlines(image: Array, locator: Locator) -> Outlines:
         scale *= 0.6
         views[scale] = _look(image, locator, scale)
     scale = first
-    while scale < 1 and not short_px(scale) > 1.3 * SMALL_PX:
+    # In a much reduced view, a few modules together can pass for one.
+    while scale < 1 and not short_px(scale) > MEDIUM_PX:
         scale = min(2 * scale, 1)
         views[scale] = _look(image, locator, scale)
     if (short_px(scale) < SMALL_PX or _is_mixed(views[scale])) and scale < MAX_ENLARGEMENT:
