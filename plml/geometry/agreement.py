@@ -6,13 +6,14 @@ import cv2
 import numpy as np
 
 from plml.geometry.lattice import Lattice
-from plml.geometry.views import Maps
+from plml.geometry.views import Maps, Photo
 from plml.records import Array
 
 MAX_ADDED = 3  # rows at an end that have module area and no centre marks, as unlit ones may
 ROW_LEVEL = 0.45
 CLEAR_CELL = 0.9  # one such cell makes a row, though all the others in it are dead
 UNLIT = 0.12  # of the light of the rows on either side
+FAINT = 0.012  # of a module's light: a smaller step is lost in the stray light
 BEYOND = 0.07  # of a cell: so much picture past a border shows whether the module goes on
 _SPOTS = np.array([[0.5, 0.5], [0.25, 0.25], [0.75, 0.25], [0.25, 0.75], [0.75, 0.75]])
 _SIDES = np.array([[0, 0.5], [1, 0.5], [0.5, 0], [0.5, 1]])
@@ -70,17 +71,35 @@ def scored(maps: Maps, lattice: Lattice, centres: Array, sizes: Array) -> Lattic
 
     cut, beyond = False, 0.0
     for axis, end in np.ndindex(2, 2):
-        outward = (2 * end - 1) * np.eye(2)[axis]
-        rim = np.empty((lattice.counts[1 - axis], 2))
-        rim[:, axis], rim[:, 1 - axis] = lattice.bounds[end, axis], lattice.starts[1 - axis] + 0.5
-        on, past, further = maps.at(
-            maps.area, to_image(rim + np.reshape([0, BEYOND, 0.5], (3, 1, 1)) * outward)
-        )
+        on, past, further = maps.at(maps.area, to_image(_past_side(lattice, axis, end, (0, BEYOND, 0.5))))
         goes_on = _mean(np.where(np.isnan(past), np.nan, on))
         cut |= bool(goes_on > 0.5 and np.isnan(further).mean() > 0.3)
         beyond = max(beyond, float(np.nan_to_num(_mean(np.minimum(on, further)))))
     agreements = (centred / 0.92, bordered / 0.5, explained, 1 - beyond, 1.0)
     return replace(lattice, confidence=float(min(agreements)), cut=cut)
+
+
+def has_dim_row_beyond(photo: Photo, lattice: Lattice) -> bool:
+    """Whether faint light goes on evenly for one row past a side, and then ends. A halo fades instead."""
+    spacing_px = min(lattice.grid.cell_size) / 6
+    lit = np.median(photo.sample(lattice.grid.cells.mean(axis=2), spacing_px))
+    for axis, end in np.ndindex(2, 2):
+        points = lattice.plane.to_image(_past_side(lattice, axis, end, (0.4, 0.6, 0.8, 1.2, 1.4)))
+        if lattice.counts[1 - axis] >= 4 and photo.holds(points).all():
+            light = np.median(photo.sample(points, spacing_px), axis=1)
+            first, second, step, after = -np.diff(light)
+            sharp = step > max(first, 3 * abs(second), 3 * after)
+            if sharp and FAINT < step / max(lit - light[-1], 1e-30) < 0.3:
+                return True
+    return False
+
+
+def _past_side(lattice: Lattice, axis: int, end: int, distances: tuple[float, ...]) -> Array:
+    """Plane points, (distances, cells, 2), so many cells outside the middles of one side's cells."""
+    points = np.empty((len(distances), lattice.counts[1 - axis], 2))
+    points[..., axis] = lattice.bounds[end, axis] + (2 * end - 1) * np.array(distances)[:, None]
+    points[..., 1 - axis] = lattice.starts[1 - axis] + 0.5
+    return points
 
 
 def _unlit_inner_rows(maps: Maps, lattice: Lattice) -> Array:

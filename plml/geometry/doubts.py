@@ -30,7 +30,7 @@ def in_frame(grid: Grid, cut: bool, shape: tuple[int, ...]) -> Grid:
         return replace(grid, corners=outer_corners(cells), cells=cells, partial=not cropped)
     # Where the frame runs along a border, the maps cannot tell whether the module goes on.
     sides = np.sort(_room(cells, shape, np.median))
-    flush = sides[0] < TOUCHING / 2 and sides[1] > 2 * TOUCHING and min(cells.shape[:2]) > 2
+    flush = sides[0] < 0.7 * TOUCHING < sides[1] / 1.5 and sides[-1] > TIGHT and min(cells.shape[:2]) > 2
     short = unusual and sides[0] < TOUCHING and sides[-1] > TIGHT
     leaves = cut or not whole.all()
     if leaves or flush:

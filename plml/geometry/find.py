@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from plml.errors import PlmlError
+from plml.geometry.agreement import has_dim_row_beyond
 from plml.geometry.doubts import ADVICE, in_frame, with_doubts
 from plml.geometry.grouping import lattices_in
 from plml.geometry.lattice import SURE, Lattice
@@ -57,6 +58,8 @@ def find_grids(
 
 
 def _grid(photo: Photo, lattice: Lattice) -> Grid:
+    if has_dim_row_beyond(photo, lattice):
+        lattice = replace(lattice, confidence=min(lattice.confidence, 0.95 * SURE))
     at_edge = not photo.holds(lattice.grid.corners, min(lattice.grid.cell_size)).all()
     return in_frame(on_pixels(photo, lattice), lattice.cut or (at_edge and lattice.is_lopsided), photo.shape)
 
