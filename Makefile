@@ -2,10 +2,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-label-tools test-lowest lint wheel-check
+.PHONY: demo docs test test-label-tools test-lowest lint wheel-check
 
 demo: .venv/.light
 	$(BIN)/plml demo
+
+# A broken link or anchor, or a page that the navigation lacks, fails the build.
+docs: .venv/.full
+	$(BIN)/mkdocs build --strict
 
 test: .venv/.full
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -15,10 +19,10 @@ test-label-tools: .venv/label-tools/.ready
 	.venv/label-tools/bin/python -c 'import datumaro, label_studio_sdk, pycocotools'
 	.venv/label-tools/bin/pytest tests/report/labels/test_tool_libraries.py
 
-# Everything but training, on the oldest libraries that pyproject.toml admits. uv compiles no
+# Everything but training and the manual, on the oldest libraries that pyproject.toml admits. uv compiles no
 # bytecode, so Python must be free to keep it, or every worker process would compile SciPy again.
 test-lowest: .venv/lowest/.ready
-	PYTHONDONTWRITEBYTECODE= .venv/lowest/bin/pytest --numprocesses 2 --dist loadfile --ignore tests/train
+	PYTHONDONTWRITEBYTECODE= .venv/lowest/bin/pytest --numprocesses 2 --dist loadfile --ignore tests/train --ignore tests/docs
 
 lint: .venv/.full
 	$(BIN)/ruff check .
