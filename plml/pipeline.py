@@ -1,7 +1,10 @@
 """One source in, one measurement out: read it, and hand it to the package of its modality."""
 
+import logging
+import re
 import zlib
 from dataclasses import replace
+from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 
@@ -10,7 +13,10 @@ import numpy as np
 from plml.assess import Criteria, assess
 from plml.daylight.source import extract_source
 from plml.errors import PlmlError
-from plml.io.cameras import read_camera
+from plml.io import mosaic
+from plml.io.cameras import read_camera, read_pose
+from plml.io.flight_video import read_frame
+from plml.io.parts import part_of
 from plml.io.pictures import as_luminescence, decode
 from plml.io.sources import read_bytes
 from plml.io.thermal import as_thermal, has_sensor_size, in_doubt, read_by_colours, read_thermal
@@ -18,7 +24,7 @@ from plml.luminescence.locate import corrected, locate
 from plml.luminescence.measure import measure_module
 from plml.luminescence.two_currents import compare_currents, low_current_source
 from plml.model_choice import thresholds_for
-from plml.records import Array, ImageMeasurement, ImageResult, Picture, Source
+from plml.records import Array, ImageMeasurement, ImageResult, Picture, Pose, Source
 from plml.schema import THERMAL
 from plml.settings import Settings
 from plml.thermal.measure import (
@@ -29,6 +35,14 @@ from plml.thermal.measure import (
 )
 
 _MAY_BE_THERMAL = "taken as EL, but it has a thermal camera's size; if it is thermal, pass --modality ir"
+_NO_RASTERIO = (
+    "A GeoTIFF is read whole and without its coordinates, since rasterio is missing; "
+    'in the plml checkout, run: pip install ".[formats]"'
+)
+_NO_MODULE = "no module found"
+_THERMAL_VIDEO = re.compile(r"^DJI_\w+_(?:T|THRM)$|^IRX_\d+$", re.IGNORECASE)
+
+_log = logging.getLogger(__name__)
 
 
 class NotMeasuredError(PlmlError):
@@ -82,14 +96,22 @@ def measure_source(source: Source, settings: Settings) -> ImageMeasurement:
     try:
         if source.member is None and is_heating_series(source.path):
             return measure_heating_series(source, settings)
+        if window := _window_of(source, settings):
+            return _measure_window(window, source, settings)
         picture = read_source(source, settings)
     except PlmlError as error:
         if error.file is None:
             raise PlmlError(error.cause, source.name) from error
         raise
+    return _measure_read(picture, source, settings)
+
+
+def _measure_read(picture: Picture, source: Source, settings: Settings) -> ImageMeasurement:
     try:
         image = measure_picture(picture, source.name, settings)
     except PlmlError as error:
+        if error.cause.startswith(_NO_MODULE) and (part_of(source, "frame") or part_of(source, "xywh")):
+            return ImageMeasurement(source.name, picture.pixels.shape, ())  # as most of a field is
         refusal = NotMeasuredError(error.cause, error.file or source.name)
         refusal.frame = picture
         raise refusal from error.__cause__
@@ -97,26 +119,78 @@ def measure_source(source: Source, settings: Settings) -> ImageMeasurement:
     return replace(image, origin=f"{checksum:08x}", frame=picture)
 
 
+def _window_of(source: Source, settings: Settings) -> mosaic.MosaicWindow | None:
+    """A window of an orthomosaic, or the whole of a small one. None for any other source."""
+    if len(part := part_of(source, "xywh")) == 4:
+        return mosaic.read_window(source.path, source.name, part)
+    if source.member or settings.kind != "scene" or not mosaic.is_geotiff(source.path):
+        return None
+    if not find_spec("rasterio"):
+        _log.warning(_NO_RASTERIO)
+        return None
+    return (
+        mosaic.read_window(source.path, source.name) if mosaic.is_on_earth(source.path, source.name) else None
+    )
+
+
+def _window_picture(window: mosaic.MosaicWindow, source: Source, settings: Settings) -> Picture:
+    if window.tiff is None:
+        raise PlmlError("the mosaic has no data here; export it again", source.name)
+    if settings.modality == "auto":  # a window with few modules could not tell by its look
+        settings = replace(settings, modality="ir")
+    picture = _read_picture(window.tiff, source.name, settings)
+    return replace(picture, pose=Pose(georeference=window.georeference))
+
+
+def _measure_window(window: mosaic.MosaicWindow, source: Source, settings: Settings) -> ImageMeasurement:
+    """The modules whose centres lie in the window's own part."""
+    if window.tiff is None and part_of(source, "xywh"):
+        return ImageMeasurement(source.name, window.known.shape, ())
+    image = _measure_read(_window_picture(window, source, settings), source, settings)
+    left, top, right, bottom = window.own
+    last = np.array(window.known.shape[::-1]) - 1
+
+    def is_own(corners: Array) -> bool:
+        x, y = np.rint(corners.mean(axis=0)).astype(int).clip(0, last)
+        return bool(left <= x < right and top <= y < bottom and window.known[y, x])
+
+    return replace(image, modules=tuple(module for module in image.modules if is_own(module.grid.corners)))
+
+
 def read_source(source: Source, settings: Settings) -> Picture:
     """The picture of a source; a stack is extracted first."""
-    forced = settings.modality == THERMAL
-    if not forced and (extracted := extract_source(source, settings.daylight)):
+    if part := part_of(source, "frame"):
+        data, meta, pose = read_frame(source.path, part[0], source.name)
+        if settings.modality == "auto" and _THERMAL_VIDEO.search(source.path.stem):
+            settings = replace(settings, modality="ir")
+        return replace(_read_picture(data, source.name, settings), meta=meta, pose=pose)
+    if part_of(source, "xywh") and (window := _window_of(source, settings)):
+        return _window_picture(window, source, settings)
+    if settings.modality != THERMAL and (extracted := extract_source(source, settings.daylight)):
         return extracted
     data = read_bytes(source)
+    picture = _read_picture(data, source.name, settings)
+    return (
+        replace(picture, pose=read_pose(data, picture.pixels.shape)) if settings.kind == "scene" else picture
+    )
+
+
+def _read_picture(data: bytes, name: str, settings: Settings) -> Picture:
+    forced = settings.modality == THERMAL
     # An even cell can have the values of a warm scene, and no thermal image is one cell.
     guess = settings.modality == "auto" and settings.kind != "cell"
     if forced or settings.modality == "auto":
         frame = settings.daylight.frames[0] if settings.daylight.frames else 0
-        if thermal := read_thermal(data, source.name, settings.thermal, forced, guess, frame):
+        if thermal := read_thermal(data, name, settings.thermal, forced, guess, frame):
             return thermal
-    pixels = decode(data, source.name)
-    if guess and (thermal := read_by_colours(pixels, data, source.name)):
+    pixels = decode(data, name)
+    if guess and (thermal := read_by_colours(pixels, data, name)):
         return thermal
-    picture = as_luminescence(pixels, data, source.name)
-    if not guess or settings.kind != "scene" or read_camera(data, source.name).named:
+    picture = as_luminescence(pixels, data, name)
+    if not guess or settings.kind != "scene" or read_camera(data, name).named:
         return picture
     if shows_thermal_tables(picture, settings):
-        return in_doubt(as_thermal(pixels, data, source.name), "thermal by its look")
+        return in_doubt(as_thermal(pixels, data, name), "thermal by its look")
     if pixels.dtype == np.uint8 and has_sensor_size(pixels):
         return replace(picture, warnings=(*picture.warnings, _MAY_BE_THERMAL))
     return picture

@@ -54,6 +54,18 @@ class Chart:
     series: tuple[Series, ...]
 
 
+@dataclass(frozen=True)
+class Pose:
+    """How a drone's camera was held. Each field is None where the file is silent."""
+
+    yaw_deg: float | None = None  # where the frame's top points, clockwise from north
+    pitch_deg: float | None = None  # -90 is straight down
+    height_m: float | None = None  # above where the drone took off
+    focal: float | None = None  # the focal length over the sensor's longer side
+    # Of an orthomosaic: latitude and longitude at its top left, top right and bottom left corner.
+    georeference: tuple[float, ...] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """One channel of pixels in the file's own bit depth, or temperatures.
@@ -67,6 +79,7 @@ class Picture:
         warnings: Why results from this picture may be wrong.
         charts: Plots of a daylight extraction, for the report.
         counts_per_kelvin: Roughly, for a thermal sensor's counts. It sizes the least step that is a fault.
+        pose: Of a drone's camera, for plml's own use.
     """
 
     pixels: Array
@@ -76,6 +89,7 @@ class Picture:
     warnings: tuple[str, ...] = ()
     charts: tuple[Chart, ...] = ()
     counts_per_kelvin: float | None = None
+    pose: Pose | None = field(default=None, repr=False)
 
     @property
     def thermal(self) -> bool:

@@ -219,6 +219,8 @@ MODULE_COLUMNS = FIXED_MODULE_COLUMNS | _table(
     Column("serial", str, "", "from the survey table", "Serial number"),
     Column("current_a", float, "A", "from the survey table"),
     Column("irradiance_w_m2", float, "W/m²", "from the survey table"),
+    # A flight
+    Column("plant_id", int, "", "the physical module that it is a view of, as in `plant.csv`", "Plant id"),
     # A person's corrections
     Column("corrected", int, FLAG, "a person changed a flag, the class or the action, or excluded it",
            "Changed by a person"),
@@ -228,5 +230,24 @@ MODULE_COLUMNS = FIXED_MODULE_COLUMNS | _table(
     Column("note", str, "", "a person's"),
 )
 # fmt: on
+
+# Those of modules.csv that describe a module's best view follow these.
+PLANT_COLUMNS = _table(
+    Column("plant_id", int, "", "counts along the rows of each table", "Plant id"),
+    Column("latitude", float, "degrees", "of the module's centre, in WGS 84", decimals=7),
+    Column("longitude", float, "degrees", "of the module's centre, in WGS 84", decimals=7),
+    Column("table", int, "", "counted from the north-west"),
+    Column("table_row", int, "", "across the table, from the north or the west", "Row in the table"),
+    Column("table_col", int, "", "along the table, from the west or the north", "Column in the table"),
+    Column("location", str, "", "the same in words, from an end of the table that the flight saw"),
+    Column("n_views", int, "", "its rows in `modules.csv`", "Views"),
+    Column("n_agreeing", int, "", "of them, those that show what `reason` says", "Views that agree"),
+    Column("image", str, "", "of its best view"),
+    Column("module", int, "", "its number in that image"),
+    Column("action", str, "", "from all its views; empty if none could be judged"),
+    Column("reason", str, "", "every finding, and any that was taken for a glint"),
+    Column("warnings", str, "", "of its best view, and whether it may be counted twice"),
+    Column("tied", int, FLAG, "0 if its frame could not be tied to another"),
+)
 
 ERROR_COLUMNS = _table(_IMAGE, Column("reason", str, "", "why it gave no result"))

@@ -29,6 +29,10 @@ Timeout = Annotated[
     float,
     typer.Option(min=1, metavar="SECONDS", help="Give up on a file after this long for each 10 MB of it."),
 ]
+Join = Annotated[
+    bool,
+    typer.Option("--join/--no-join", help="Count each module of a flight once, and write plant.csv."),
+]
 Track = Annotated[bool, typer.Option("--track", help="Log the model, counts and throughput to MLflow.")]
 
 
@@ -50,6 +54,7 @@ def inspect(
     lens: options.Lens = None,
     dark: options.Dark = None,
     flat: options.Flat = None,
+    join: Join = True,
     workers: Workers = None,
     scheduler: Scheduler = None,
     timeout: Timeout = TIMEOUT_S,
@@ -96,7 +101,7 @@ def inspect(
     )
     power = power_options.run_entries(nominal_power, power_calibration)
     try:
-        counts = run_inspection(paths, out, settings, survey, workers, scheduler, timeout, track, power)
+        counts = run_inspection(paths, out, settings, survey, workers, scheduler, timeout, track, power, join)
     except KeyboardInterrupt:
         typer.echo("Stopped. What was finished is kept, and the same command carries on.", err=True)
         raise typer.Exit(INTERRUPTED) from None
@@ -114,11 +119,12 @@ def run_inspection(
     timeout_s: float = TIMEOUT_S,
     track: bool = False,
     power: Mapping[str, Any] = {},
+    join: bool = True,
 ) -> "Counts":
     """The whole run, as the terminal shows it. `power` holds entries for run.json."""
     from plml.cli import summary
     from plml.report.page import write_report
-    from plml.survey.run import inspect_pending, plan_survey
+    from plml.survey.run import inspect_pending, join_flight, plan_survey
     from plml.survey.site import join_site, read_site_table
     from plml.survey.store import Store
     from plml.survey.tables import write_tables
@@ -135,6 +141,8 @@ def run_inspection(
         summary.show_plan(plan)
         with summary.progress_bar(plan) as advance:
             inspect_pending(store, settings, workers, scheduler, timeout_s, advance)
+        if join:
+            join_flight(store)
         notes = join_site(store, site)
         counts = write_tables(store, out)
         report = write_report(store, out)

@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from plml.survey.corrections import STORED_FILE
+from plml.survey.flight.plant import PLANT_FILE
 from plml.survey.run import Plan
 from plml.survey.store import Store
 from plml.survey.tables import Counts
@@ -62,6 +64,8 @@ def progress_bar(plan: Plan) -> Iterator[Callable[[int], None]]:
 def show_results(store: Store, counts: Counts) -> None:
     sizes = (_count(counts.modules, "module"), _count(counts.cells, "cell"))
     print(f"{_count(counts.images, 'image')}: {', '.join(sizes)}")
+    if flight := store.run_info().get("flight"):
+        _show_flight(flight, counts)
     _show_counts("Modules by action", counts.modules_by_action if counts.modules else {})
     if counts.modules_not_judged:
         print(f"  Modules not judged: {counts.modules_not_judged:,}; their reason in modules.csv says why")
@@ -82,6 +86,21 @@ def show_results(store: Store, counts: Counts) -> None:
     if counts.errors:
         print(f"{_count(counts.errors, 'file')} gave no result: see {store.folder / 'errors.csv'}")
         show_lines((f"  {name}: {reason}" for name, reason in store.errors()), counts.errors)
+
+
+def _show_flight(flight: Mapping[str, Any], counts: Counts) -> None:
+    if flight["frames"]:
+        parts = f", in {flight['blocks']:,} parts that share no frame" if flight["blocks"] > 1 else ""
+        frames, tables = _count(flight["frames"], "frame"), _count(flight["tables"], "table")
+        print(f"  Flight: {frames} joined{parts}, with {tables}")
+        print(f"  {PLANT_FILE} has each module once, and modules.csv all {_count(counts.views, 'view')}")
+    if flight["in_doubt"]:
+        print(
+            f"  {_count(flight['in_doubt'], 'module')} may be counted twice: see the warnings in {PLANT_FILE}"
+        )
+    if untied := flight["untied"]:
+        print(f"  {_count(len(untied), 'frame')} could not be tied in; their modules may be counted twice:")
+        show_lines((f"    {name}" for name in untied), len(untied))
 
 
 def show_lines(lines: Iterable[str], total: int, most: int = SHOWN_LINES) -> None:

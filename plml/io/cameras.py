@@ -4,7 +4,10 @@ import re
 from dataclasses import dataclass
 
 from plml.io import jpeg
-from plml.io.exif import read_camera_tags
+from plml.io.exif import read_camera_tags, read_focal
+from plml.records import Pose
+
+MAX_PITCH_DEG = -20.0  # a flatter view has no ground to map
 
 _THERMAL_MAKES = re.compile(
     r"flir|fluke|testo|hikmicro|infiray|\biray|guide|seek|optris|workswell|infratec|topdon|therm", re.I
@@ -19,6 +22,7 @@ _NOT_THERMAL = re.compile(r"blackfly|grasshopper|chameleon|oryx|firefly|flea|swi
 _RADIOMETRIC_MODELS = re.compile(r"\b(?:Duo|Vue)(?: Pro)? ?R\b|\bZ?XT[2R]\b|TZ20-R", re.I)
 _THERMAL_NAME = re.compile(r"DJI_\w+_[RT]\.JPE?G|\bIRX_\d+\.JPE?G", re.I)
 _GAIN = re.compile(r"\d+(?:\.\d*)?")
+_NUMBER = re.compile(r"[+-]?\d{1,6}(?:\.\d*)?")
 _XMP_END = 2**20  # a packet of another format lies at the start
 
 
@@ -52,6 +56,28 @@ def read_camera(data: bytes, name: str) -> Camera:
         radiometric=bool(_RADIOMETRIC_MODELS.search(maker)) and not gain,  # a gain of 0 means plain counts
         kelvin_per_count=float(gain[0]) or None if gain else None,
     )
+
+
+def read_pose(data: bytes, shape: tuple[int, ...]) -> Pose | None:
+    """What a drone wrote into a picture of this shape; None if it is from no drone."""
+    xmp = _xmp(data)
+    keys = ("GimbalYawDegree", "GimbalPitchDegree", "GimbalRollDegree", "RelativeAltitude")
+    found = (_NUMBER.fullmatch(_field(xmp, key)) for key in keys)
+    yaw, pitch, roll, height = (float(each[0]) if each else None for each in found)
+    if yaw is None and pitch is None and height is None:
+        return None
+    return gimbal_pose(yaw, pitch, roll, height, read_focal(data, shape))
+
+
+def gimbal_pose(
+    yaw: float | None, pitch: float | None, roll: float | None, height_m: float | None, focal: float | None
+) -> Pose:
+    """From DJI's angles in degrees, without those that cannot be of a camera that looks down."""
+    if pitch is not None and not -120 <= pitch <= MAX_PITCH_DEG:  # a gimbal that tells nothing writes zeros
+        yaw = pitch = None
+    if yaw is not None and pitch is not None and roll is not None and abs(roll) > 90:
+        yaw, pitch = yaw + 180, -180 - pitch  # the same direction, spelt from beyond straight down
+    return Pose(yaw, pitch, height_m if height_m and height_m > 0 else None, focal)
 
 
 def _xmp(data: bytes) -> str:

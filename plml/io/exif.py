@@ -16,6 +16,10 @@ _PREFIX = b"Exif\0\0"
 _ORIENTATION, _EXIF_IFD, _GPS_IFD = 0x0112, 0x8769, 0x8825
 _MAKE, _MODEL, _DESCRIPTION, _XMP = 0x010F, 0x0110, 0x010E, 0x02BC
 _TAKEN, _TAKEN_OFFSET, _DIGITISED = 0x9003, 0x9011, 0x9004
+_FOCAL_MM, _FOCAL_35_MM, _PIXELS_A_UNIT, _UNIT = 0x920A, 0xA405, 0xA20E, 0xA210
+_UNIT_MM = {2: 25.4, 3: 10.0, 4: 1.0}
+_FILM_DIAGONAL_MM = 43.27
+_MAX_SENSOR_MM = 45.0
 _LATITUDE, _LONGITUDE = 2, 4  # each follows the tag that gives its hemisphere
 
 Tags = Mapping[int, Any]
@@ -39,6 +43,21 @@ def read_camera_tags(data: bytes) -> list[str]:
     values = (tags.get(tag) for tag in (_MAKE, _MODEL, _DESCRIPTION, _XMP))
     texts = (value.decode("latin-1") if isinstance(value, bytes) else value for value in values)
     return [text.strip("\0 ") if isinstance(text, str) else "" for text in texts]
+
+
+def read_focal(data: bytes, shape: tuple[int, ...]) -> float | None:
+    """The focal length over the sensor's longer side, if the file gives a plausible one."""
+    exif = _read_tags(data)[1]
+    with suppress(KeyError, TypeError, ValueError, ZeroDivisionError):
+        if exif.get(_FOCAL_35_MM):
+            focal = float(exif[_FOCAL_35_MM]) / _FILM_DIAGONAL_MM * float(np.hypot(*shape)) / max(shape)
+        else:
+            density = float(exif[_PIXELS_A_UNIT])
+            sensor_mm = max(shape) / density * _UNIT_MM[exif.get(_UNIT, 2)]
+            # DJI's XT2 writes the sensor's width in place of its pixels to a millimetre.
+            focal = float(exif[_FOCAL_MM]) / (sensor_mm if sensor_mm < _MAX_SENSOR_MM else density)
+        return focal if 0.3 < focal < 10 else None
+    return None
 
 
 def orientation(data: bytes) -> int:

@@ -14,6 +14,7 @@ from plml.schema import (
     FIXED_CELL_COLUMNS,
     FIXED_MODULE_COLUMNS,
     MODULE_COLUMNS,
+    PLANT_COLUMNS,
     Column,
     cell_class_columns,
     module_class_columns,
@@ -67,21 +68,30 @@ def types_of(columns: Iterable[Column]) -> Columns:
 
 
 def module_rows(result: ImageResult, columns: Columns) -> Iterator[list[Value]]:
-    for number, module in enumerate(result.modules, 1):
-        grid = module.grid
-        row = _values(result, module) | dict(zip(CORNERS, grid.corners.ravel().tolist(), strict=True))
-        row |= {
-            "image": result.name,
-            "module": number,
-            "modality": module.modality,
-            "rows": grid.rows or None,
-            "cols": grid.cols or None,
-            "px_per_cell": grid.px_per_cell,
-            "partial": grid.partial,
-            "warnings": "; ".join(module.warnings),
-            "grid_confidence": grid.confidence,
-        }
-        yield [_as_written(row.get(column), column, kind) for column, kind in columns.items()]
+    return (module_row(result, number, module, columns) for number, module in enumerate(result.modules, 1))
+
+
+def module_row(result: ImageResult, number: int, module: ModuleResult, columns: Columns) -> list[Value]:
+    grid = module.grid
+    row = _values(result, module) | dict(zip(CORNERS, grid.corners.ravel().tolist(), strict=True))
+    row |= {
+        "image": result.name,
+        "module": number,
+        "modality": module.modality,
+        "rows": grid.rows or None,
+        "cols": grid.cols or None,
+        "px_per_cell": grid.px_per_cell,
+        "partial": grid.partial,
+        "warnings": "; ".join(module.warnings),
+        "grid_confidence": grid.confidence,
+    }
+    return [_as_written(row.get(column), column, kind) for column, kind in columns.items()]
+
+
+def plant_columns(modules: Columns) -> Columns:
+    """Of plant.csv, given those of modules.csv."""
+    further = {name: kind for name, kind in modules.items() if name not in (*PLANT_COLUMNS, *CORNERS)}
+    return types_of(PLANT_COLUMNS.values()) | further
 
 
 def cell_rows(result: ImageResult, columns: Columns) -> Iterator[tuple[Value, ...]]:

@@ -40,6 +40,7 @@ class Outcome:
     error: str | None = None
     retry: bool = False  # the error may not be the file's fault, so the next run tries again
     frames: tuple[Frame, ...] = ()
+    landmarks: tuple[bytes, bytes] | None = None  # of a frame that may be from a flight
     notices: tuple[str, ...] = ()  # what the worker logged meanwhile; for the terminal, not the store
 
 

@@ -39,6 +39,7 @@ _MEASURING_CODE = (
     "thermal/*.py",
     "model_choice.py",
     "pipeline.py",
+    "survey/flight/landmarks.py",
 )
 # Thresholds and rules apply when the store is read. Corners count in the stamp of their own image.
 _NOT_MEASURED = ("thresholds", "rules", "corners", "threads", "model", "locator")

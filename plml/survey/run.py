@@ -17,10 +17,12 @@ from plml.pipeline import may_be_stack, measure_source
 from plml.settings import Settings, given_corners
 from plml.survey.corrections import renew_anchors
 from plml.survey.discover import digest, discover
+from plml.survey.flight.join import join_frames
 from plml.survey.limits import TIMEOUT_S
 from plml.survey.packing import Outcome
 from plml.survey.pools import DaskPool, LocalPool, Pool, usable_cores
 from plml.survey.provenance import describe_run, model_hash, named_files
+from plml.survey.splitting import split
 from plml.survey.store import Input, Store
 from plml.survey.tables import write_tables
 from plml.survey.worker import Inspector, Job
@@ -58,6 +60,7 @@ def run_survey(
     with Store.open(out, create=True) as store:
         plan_survey(store, paths, settings)
         inspect_pending(store, settings, workers, scheduler)
+        join_flight(store)
         write_tables(store, out)
 
 
@@ -76,7 +79,8 @@ def plan_survey(
     found = discover(
         paths, store.folder, [*skip, *named_files(settings)], count_sidecar, may_be_stack(settings)
     )
-    files = store.begin((_with_corners(source, settings) for source in found), info)
+    parts = (part for source in found for part in split(source, settings))
+    files = store.begin((_with_corners(source, settings) for source in parts), info)
     unused = set(settings.corners) - {EVERY_IMAGE}
     unused.difference_update(store.names())
     return Plan(files, store.count_pending(), sidecars, changed, sorted(unused))
@@ -112,6 +116,12 @@ def inspect_pending(
         raise PlmlError("the model was replaced during the run; repeat the command to use only the new one")
     renew_anchors(store)
     store.update_run(finished_at=_now(), inspected=files, seconds=round(time.monotonic() - start, 3))
+
+
+def join_flight(store: Store) -> None:
+    """Give each physical module of overlapping frames one `plant_id`, once all of them are inspected."""
+    if flight := join_frames(store.flight):
+        store.update_run(flight=flight)
 
 
 def _run(pool: Pool, batches: Iterator[list[Input]]) -> Iterator[list[Outcome]]:

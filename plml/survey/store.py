@@ -24,6 +24,8 @@ from plml.records import ImageMeasurement, ImageResult, Source
 from plml.rules import Rules
 from plml.survey import packing
 from plml.survey.anchors import place
+from plml.survey.flight import stored
+from plml.survey.flight.plant import Plant, with_plant_ids
 from plml.survey.frames import Frames
 from plml.survey.packing import FORMAT_VERSION, Outcome
 
@@ -49,13 +51,14 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-# Format 1 lacks these two. A writer adds them, and a reader makes do with empty temporary ones.
+# Format 1 lacks these. A writer adds them, and a reader makes do with empty temporary ones.
 _LATER_TABLES = {
     "corrections": "(name TEXT PRIMARY KEY, json TEXT NOT NULL)",
     "frames": """(
         id INTEGER NOT NULL REFERENCES results ON DELETE CASCADE, layer TEXT NOT NULL,
         urgency INTEGER NOT NULL, height INTEGER NOT NULL, width INTEGER NOT NULL, thermal INTEGER NOT NULL,
         data BLOB NOT NULL, UNIQUE (id, layer))""",
+    **stored.TABLES,
 }
 _CURRENT = "inputs CROSS JOIN results USING (name, fingerprint, stamp)"
 _PENDING = "inputs LEFT JOIN results USING (name, fingerprint, stamp) WHERE retry IS NOT 0"
@@ -82,6 +85,8 @@ class Store:
         self._database = database
         self._write = write
         self.frames = Frames(database, f"SELECT id FROM {_CURRENT}")
+        self.flight = stored.StoredFlight(database, _CURRENT)
+        self._plant: Plant | None = None  # kept, like the next
         self._pid_strings: frozenset[StringKey] | None = None  # takes a pass over the results, so it is kept
         rows = database.execute("SELECT key, json FROM run ORDER BY rowid")
         self._run = {key: json.loads(text) for key, text in rows}
@@ -138,6 +143,16 @@ class Store:
             raise PlmlError(f"this run has no result for {name!r}", self.folder)
         return next(self._assessed(rows, with_pictures))
 
+    def plant(self) -> Plant:
+        """The physical modules of the run's flight, judged as `results` are."""
+
+        def jpeg_of(view: stored.View) -> bytes:
+            return self.pictures(view.image, view.module).get(packing.VIEW, b"")
+
+        if self._plant is None:
+            self._plant = Plant(self.flight, self.results() if self._run.get("flight") else None, jpeg_of)
+        return self._plant
+
     def measurement(self, name: str) -> ImageMeasurement | None:
         """None if the image is not in this run, or gave no result."""
         row = self._database.execute(f"{_RECORDS} AND name = ?", (name,)).fetchone()
@@ -182,6 +197,8 @@ class Store:
     def update_run(self, **values: Any) -> None:
         """Change entries of `run_info`, such as `thresholds` or `rules`. Only a writer's changes last."""
         self._run |= values
+        if values.keys() & {"thresholds", "rules", "flight"}:
+            self._plant = None
         if self._write:
             with self._database:
                 self._database.execute("DELETE FROM run")
@@ -192,7 +209,7 @@ class Store:
         """Replace the survey data: by image name, the entries that join its modules' `values`."""
         if not self._write:  # as in `update_run`: a temporary table hides the stored one
             self._database.execute("CREATE TEMP TABLE IF NOT EXISTS site (name TEXT PRIMARY KEY, json)")
-        self._pid_strings = None
+        self._pid_strings = self._plant = None
         with self._database:
             self._database.execute("DELETE FROM site")
             rows = ((name, json.dumps(entry)) for name, entry in entries.items())
@@ -200,7 +217,7 @@ class Store:
 
     def set_corrections(self, by_image: Mapping[str, Iterable[Correction]]) -> None:
         """Replace those of these images, all or none. Only a writer's changes last."""
-        execute = self._database.execute
+        execute, self._plant = self._database.execute, None
         if not (
             self._write or execute("SELECT 1 FROM sqlite_temp_master WHERE name = 'corrections'").fetchone()
         ):
@@ -215,7 +232,7 @@ class Store:
 
     def begin(self, inputs: Iterable[Input], info: Mapping[str, Any]) -> int:
         """Make `inputs` the run's files, and count them. If listing them fails, nothing changes."""
-        self._pid_strings = None
+        self._pid_strings = self._plant = None
         with self._database:
             self._database.execute("DELETE FROM inputs")
             self._database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # new records will join the old
@@ -245,7 +262,7 @@ class Store:
         insert = (
             "REPLACE INTO results SELECT NULL, name, fingerprint, stamp, ?, ?, ? FROM inputs WHERE name = ?"
         )
-        self._pid_strings = None
+        self._pid_strings = self._plant = None
         with self._database:
             for outcome in outcomes:
                 cursor = self._database.execute(
@@ -254,6 +271,8 @@ class Store:
                 rows = ((cursor.lastrowid, *picture) for picture in outcome.pictures)
                 self._database.executemany("INSERT INTO pictures VALUES (?, ?, ?, ?)", rows)
                 self.frames.add(cursor.lastrowid, outcome.frames)
+                if outcome.landmarks:
+                    self.flight.add(cursor.lastrowid, outcome.landmarks)
 
     def _assessed(self, rows: Iterable[Any], with_pictures: bool) -> Iterator[ImageResult]:
         if self._pid_strings is None:
@@ -266,6 +285,8 @@ class Store:
             result = assess(
                 image, criteria, site, {number: review_of(own) for number, own in applied.items()}
             )
+            if self._run.get("flight"):
+                result = with_plant_ids(result, self.flight)
             if with_pictures:
                 pictures = (self.pictures(result.name, number + 1) for number in range(len(result.modules)))
                 result = replace(result, modules=tuple(map(packing.with_pictures, result.modules, pictures)))

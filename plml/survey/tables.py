@@ -2,8 +2,10 @@
 
 import json
 import shutil
+import sqlite3
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,9 +13,10 @@ from plml.errors import PlmlError
 from plml.flags import count_flags
 from plml.io.csv_output import write_csv
 from plml.records import ImageResult, Value
-from plml.schema import ACTIONS, ERROR_COLUMNS
-from plml.survey.columns import Columns, Headers, cell_rows, module_rows, types_of
+from plml.schema import ACTIONS, ERROR_COLUMNS, PLANT_COLUMNS
+from plml.survey.columns import Columns, Headers, cell_rows, module_row, module_rows, plant_columns, types_of
 from plml.survey.corrections import STORED_FILE, set_aside_notes, write_stored
+from plml.survey.flight.plant import PLANT_FILE, Plant
 from plml.survey.store import Store
 
 RUN_FILE = "run.json"
@@ -28,7 +31,8 @@ class Counts:
     images: int = 0  # that gave a result
     errors: int = 0
     visible_photographs: int = 0  # passed over
-    modules: int = 0
+    views: int = 0  # rows of modules.csv
+    modules: int = 0  # physical ones, as in all the counts below
     cells: int = 0
     modules_with_warnings: int = 0
     modules_by_action: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(ACTIONS, 0)))
@@ -40,9 +44,10 @@ class Counts:
     modules_checked: int = 0
     modules_excluded: int = 0  # and left out of every other count
 
-    def add(self, result: ImageResult) -> None:
+    def add(self, result: ImageResult, plant: Plant) -> None:
         self.images += 1
-        for module in result.modules:
+        self.views += len(result.modules)
+        for _, module, _ in plant.counted(result):
             if module.assessment.excluded:
                 self.modules_excluded += 1
                 continue
@@ -67,28 +72,28 @@ def write_tables(store: Store, folder: Path) -> Counts:
     """Write the tables and run.json. Earlier files stay until all the new ones are whole."""
     headers, counts = Headers(), Counts(errors=sum(1 for _ in store.errors()))
     counts.visible_photographs = sum(1 for _ in store.photographs())
+    has_cells = False
     for result in store.results():
         headers.add(result)
-        counts.add(result)
+        counts.add(result, store.plant())
+        has_cells = has_cells or any(module.grid.rows for module in result.modules)
     store.update_run(counts=vars(counts), corrections_set_aside=set_aside_notes(store))
 
     cells, modules = headers.cells, headers.modules
     staging = folder / STAGING_FOLDER
     try:
         staging.mkdir(parents=True, exist_ok=True)
-        with_cells = store.results() if counts.cells else ()
+        with_cells = store.results() if has_cells else ()
         _write(staging / "cells.csv", cells, (row for r in with_cells for row in cell_rows(r, cells)))
-        _write(
-            staging / "modules.csv",
-            modules,
-            (row for r in store.results() for row in module_rows(r, modules)),
-        )
+        _write_modules(store, staging, modules)
         _write(staging / "errors.csv", types_of(ERROR_COLUMNS.values()), store.errors())
         if store.corrected_names():  # else an earlier file stays, as the backup of a store that was deleted
             write_stored(store, staging / STORED_FILE)
         (staging / RUN_FILE).write_text(json.dumps(store.run_info(), indent=2) + "\n", encoding="utf-8")
         for file in sorted(staging.iterdir()):
             file.replace(folder / file.name)
+        if not store.run_info().get("flight"):
+            _remove_plant(folder / PLANT_FILE)
     except (OSError, PlmlError) as error:
         cause = getattr(error.__cause__ or error, "strerror", None) or error
         raise PlmlError(
@@ -99,6 +104,43 @@ def write_tables(store: Store, folder: Path) -> Counts:
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     return counts
+
+
+def _write_modules(store: Store, folder: Path, columns: Columns) -> None:
+    """modules.csv and, from the same pass over the results, plant.csv, which is sorted on disk."""
+    own, plant = plant_columns(columns), store.plant()
+    with closing(sqlite3.connect("")) as sorter:
+        sorter.execute("CREATE TABLE rows (plant_id INTEGER PRIMARY KEY, json)")
+
+        def rows() -> Iterator[list[Value]]:
+            for result in store.results():
+                yield from module_rows(result, columns)
+                for number, module, placed in plant.counted(result):
+                    if placed and not module.assessment.excluded:
+                        row = module_row(result, number, module, own)
+                        sorter.execute("INSERT INTO rows VALUES (?, ?)", (row[0], json.dumps(row)))
+
+        _write(folder / "modules.csv", columns, rows())
+        if store.run_info().get("flight"):
+            ordered = sorter.execute("SELECT json FROM rows ORDER BY plant_id")
+            _write(folder / PLANT_FILE, own, (json.loads(text) for (text,) in ordered))
+
+
+def _remove_plant(path: Path) -> None:
+    """That of an earlier run, but no table of the user's that has its name."""
+    if remove_own(path, ",".join(PLANT_COLUMNS)):
+        path.with_suffix(".parquet").unlink(missing_ok=True)
+
+
+def remove_own(path: Path, start: str) -> bool:
+    """Remove a file only if it starts as ours do: a user may keep a table of the same name here."""
+    with suppress(OSError):
+        with path.open("rb") as file:
+            own = file.read(len(start)) == start.encode()
+        if own:
+            path.unlink()
+            return True
+    return False
 
 
 def _write(path: Path, columns: Columns, rows: Iterable[Iterable[Value]]) -> None:

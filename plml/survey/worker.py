@@ -21,6 +21,7 @@ from plml.errors import PlmlError
 from plml.pipeline import NotMeasuredError
 from plml.records import ImageMeasurement, Source
 from plml.settings import Settings
+from plml.survey.flight.landmarks import landmarks_of
 from plml.survey.frames import MIN_SIDE_PX, REFUSED, Frame, encode_frames, urgency_of
 from plml.survey.packing import Outcome, pack, reason_for
 from plml.survey.store import Input
@@ -48,9 +49,10 @@ def attempt(job: Job, source: Source) -> Outcome:
     frames: tuple[Frame, ...] = ()
     try:
         image = job.inspect(source, job.settings)
-        if image.frame and floors and max(image.shape) > MIN_SIDE_PX:
+        if image.frame and image.modules and floors and max(image.shape) > MIN_SIDE_PX:
             frames = encode_frames(image.frame, urgency_of(assess(image, job.criteria)), floors)
-        return replace(pack(image), frames=frames)
+        landmarks = landmarks_of(image) if job.settings.kind == "scene" else None
+        return replace(pack(image), frames=frames, landmarks=landmarks)
     except PlmlError as error:
         if isinstance(error, NotMeasuredError) and error.frame:
             frames = encode_frames(error.frame, REFUSED, floors)

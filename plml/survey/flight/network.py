@@ -1,0 +1,180 @@
+"""Which pairs of frames to try: along the legs, then across them. Each frame is tried a few times at most."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from statistics import median
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.spatial import KDTree
+
+from plml.records import Array
+from plml.survey.flight import lookup, matching
+from plml.survey.flight.camera import Lens, calibrate, focal_of, footprint, level, off_centre
+from plml.survey.flight.earth import in_space, to_degrees
+from plml.survey.flight.landmarks import Features, Shot, as_xy
+from plml.survey.flight.layout import Block, lay_out
+from plml.survey.flight.ties import USUAL_HEIGHT, LevelView, Tie, tie_cells, tie_ground
+
+SKIPS = (2, 3)  # frames ahead to try, past a blurred one or another camera's
+NEAREST = 40  # frames, among which those of the next leg are sought
+REACH = 0.9  # of a frame's longer side on the ground
+HOPS = 3  # frames that so few ties connect need no tie of their own
+TRIES = 3  # for a frame, in each round
+ROUNDS = 2
+RECENT_HEIGHTS = 25
+FEW_FRAMES = 200  # are searched for overlaps even if no two in a row have one
+FEATURES_HELD = 256  # frames
+
+
+class Network:
+    """The frames of a run, in the order of their names, and the ties between them."""
+
+    def __init__(self, shots: Sequence[Shot], features: Callable[[str], Features]) -> None:
+        self.shots = shots
+        self.ties: dict[tuple[int, int], Tie] = {}
+        self.views: list[LevelView] = []
+        self._features = lru_cache(FEATURES_HELD)(lambda frame: features(shots[frame].name))
+        self._lenses: dict[Hashable, Lens] = defaultdict(Lens)
+        self._partners: dict[int, set[int]] = defaultdict(set)
+        self._tried: set[tuple[int, int]] = set()
+        self._heights = deque([USUAL_HEIGHT] * 3, RECENT_HEIGHTS)
+
+    def build(self) -> list[Block]:
+        self._along_legs()
+        blocks = lay_out(self.shots, self.views, self.ties)
+        for _ in range(ROUNDS):
+            before = len(self.ties)
+            self._by_look(blocks)
+            if len(self.ties) > before:
+                blocks = lay_out(self.shots, self.views, self.ties)
+            self._across_legs(blocks)
+            if len(self.ties) == before:
+                break
+            count, blocks = len(blocks), lay_out(self.shots, self.views, self.ties)
+            if len(blocks) == count:
+                break
+        if strained := [pair for block in blocks for pair in block.strained]:
+            for one, other in strained:
+                del self.ties[one, other]
+                self._partners[one].discard(other)
+                self._partners[other].discard(one)
+            blocks = lay_out(self.shots, self.views, self.ties)
+        return blocks
+
+    def within(self, frames: set[int], hops: int) -> set[int]:
+        """The frames that so many ties lead to."""
+        reached = edge = frames
+        for _ in range(hops):
+            edge = set().union(*(self._partners[frame] for frame in edge)) - reached
+            reached = reached | edge
+        return reached
+
+    def pairs_among(self, frames: Sequence[int]) -> list[tuple[int, int]]:
+        """The ties of a block."""
+        return [(one, other) for one in frames for other in self._partners[one] if one < other]
+
+    def _along_legs(self) -> None:
+        """Each frame with the next one. These pairs also give the lens."""
+        found, by_camera = {}, defaultdict(list)
+        for one in range(len(self.shots)):
+            for other in (one + step for step in (1, *SKIPS)):
+                if other >= len(self.shots) or self.shots[one].thermal != self.shots[other].thermal:
+                    continue
+                pair = matching.candidates(self._features(one), self._features(other))
+                if (chosen := self._agreeing(one, other, pair)[2]) is None:
+                    self._tried.add((one, other))
+                    if not found:  # nothing suggests a flight so far
+                        break
+                    continue
+                found[one, other] = pair
+                if _camera(self.shots[one]) == _camera(self.shots[other]):
+                    matched = (self.shots[one], self.shots[other], pair.here[chosen], pair.there[chosen])
+                    by_camera[_camera(self.shots[one])].append(matched)
+                break
+        self._lenses.update({camera: calibrate(pairs) for camera, pairs in by_camera.items()})
+        for shot in self.shots:
+            lens = self._lenses[_camera(shot)]
+            corners = level(shot, lens, shot.corners)
+            self.views.append(LevelView(corners, shot.partial, footprint(shot, lens), focal_of(shot)))
+        for (one, other), pair in found.items():
+            self._try(one, other, pair)
+
+    def _across_legs(self, blocks: list[Block]) -> None:
+        """Each frame with the nearest ones that no short path of ties leads to."""
+        on_earth: list[tuple[Array, Array, Array]] = []
+        for block in blocks:
+            middles = np.array([self.views[frame].footprint.mean() for frame in block.frames])
+            centres, reach = block.factors * middles + block.offsets, REACH * np.abs(block.factors)
+            fixes = [self.shots[frame].position for frame in block.frames]
+            if block.origin:
+                on_earth.append((block.frames, in_space(to_degrees(centres, block.origin)), reach))
+            elif all(fixes):
+                on_earth.append((block.frames, in_space(np.array(fixes)), reach))
+            elif len(centres) > HOPS:
+                self._try_nearest(block.frames, as_xy(centres), reach)
+        if on_earth:
+            self._try_nearest(*map(np.concatenate, zip(*on_earth, strict=True)))
+
+    def _try_nearest(self, frames: Array, places: Array, reach: Array) -> None:
+        tree = KDTree(places)
+        for frame, place, limit in zip(frames.tolist(), places, reach, strict=True):
+            nearest = tree.query(place, NEAREST, distance_upper_bound=limit)[1]
+            near, tries = self.within({frame}, HOPS), 0
+            for other in frames[nearest[nearest < len(frames)]].tolist():
+                if tries == TRIES:
+                    break
+                if other not in near and (min(frame, other), max(frame, other)) not in self._tried:
+                    tries += 1
+                    if self._try(frame, other):
+                        near = self.within({frame}, HOPS)
+
+    def _by_look(self, blocks: list[Block]) -> None:
+        """Blocks without a position, with whichever frames resemble theirs."""
+        lost = [block for block in blocks if not any(self.shots[frame].position for frame in block.frames)]
+        frames = list(range(len(self.shots)))
+        if len(frames) > FEW_FRAMES:
+            frames = sorted(frame for block in blocks if len(block.frames) > 2 for frame in block.frames)
+        if not lost or len(blocks) < 2 or not 1 < len(frames) <= lookup.MAX_FRAMES:
+            return
+        block_of = np.zeros(len(self.shots), int)
+        for number, block in enumerate(blocks):
+            block_of[block.frames] = number
+        joined, tries = DisjointSet(range(len(blocks))), Counter[int]()
+        for one, other in lookup.look_alike(frames, self._features, block_of.tolist()):
+            ends = int(block_of[one]), int(block_of[other])
+            if joined.connected(*ends) or max(tries[one], tries[other]) >= TRIES:
+                continue
+            tries.update((one, other))
+            if self._try(one, other):
+                joined.merge(*ends)
+
+    def _try(self, one: int, other: int, pair: matching.Candidates | None = None) -> bool:
+        one, other = sorted((one, other))
+        if (one, other) in self._tried or self.shots[one].thermal != self.shots[other].thermal:
+            return False
+        self._tried.add((one, other))
+        pair = pair or matching.candidates(self._features(one), self._features(other))
+        here, there, chosen = self._agreeing(one, other, pair)
+        if chosen is None:
+            return False
+        given = (self.views[one], self.views[other], here[chosen], there[chosen])
+        tie = tie_ground(*given, median(self._heights)) if self.shots[one].thermal else tie_cells(*given)
+        if tie is None:
+            return False
+        self._heights.extend([] if tie.height is None else [tie.height])
+        self.ties[one, other] = tie
+        self._partners[one].add(other)
+        self._partners[other].add(one)
+        return True
+
+    def _agreeing(self, one: int, other: int, pair: matching.Candidates) -> tuple[Array, Array, Array | None]:
+        ends = (self.shots[one], pair.here.astype(complex)), (self.shots[other], pair.there.astype(complex))
+        here, there = (level(shot, self._lenses[_camera(shot)], points) for shot, points in ends)
+        still = np.abs(off_centre(*ends[0]) - off_centre(*ends[1])) < matching.STILL
+        return here, there, matching.agreeing(here, there, still)
+
+
+def _camera(shot: Shot) -> Hashable:
+    return shot.shape, shot.thermal, shot.pose.focal
