@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,7 +18,8 @@ from plml.survey.flight.tracks import Sightings, Tracks
 
 MIN_TABLE = 4  # modules; in a smaller group, an outline must be found in enough of the frames that show it
 MIN_FOUND_SHARE = 1 / 3
-EDGE_M = 1.0  # a frame does not show what is nearer to its edge than this
+EDGE_M = 0.5  # a frame does not show a module whose centre is nearer to its edge than this
+_COMPASS, _ON_THE_PAGE = (("west", "east"), ("north", "south")), (("left", "right"), ("top", "bottom"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +60,17 @@ def place(
         strays += [view for module in false for view in views_of(module)]
         tables = [table for table in tables if not np.isin(table.modules, false).all()]
         tables = [_without(table, false) for table in tables]
-    ends = np.array([_beyond_ends(table, corners) for table in tables]).reshape(-1)
-    for table, ends_seen in zip(tables, _frames_showing(block, ends).reshape(-1, 2) > 0, strict=True):
-        name, columns = next_table(), int(table.cols.max())
+    beyond = [_beyond_edges(table, corners) for table in tables]
+    shown = _frames_showing(block, np.concatenate([*chain.from_iterable(beyond), []])) > 0
+    shares = iter(np.split(shown, np.cumsum([len(edge) for edges in beyond for edge in edges], dtype=int)))
+    for table in tables:
+        seen = [next(shares).mean() >= 0.5 for _ in range(4)]
+        name, rows, cols = next_table(), int(table.rows.max()), int(table.cols.max())
+        compass = _COMPASS if block.origin else _ON_THE_PAGE
+        ends, sides = compass if table.runs_east else compass[::-1]
         for index in np.lexsort((table.cols, table.rows)).tolist():
             row, col = int(table.rows[index]), int(table.cols[index])
-            words = _in_words(row, col, columns, table.runs_east, block.origin is not None, ends_seen)
+            words = f"{_row_in_words(row, rows, sides, seen[2:])}, {_col_in_words(col, cols, ends, seen[:2])}"
             yield placed(table.modules[index])._replace(
                 table=name, row=row, col=col, location=f"table {name}, {words}"
             )
@@ -89,11 +96,15 @@ def _without(table: Table, modules: Array) -> Table:
     return Table(table.modules[kept], table.rows[kept], table.cols[kept], table.along)
 
 
-def _beyond_ends(table: Table, corners: Array) -> list[complex]:
-    """Where a further column would be, before the first and after the last."""
-    pitch = np.abs((np.array(axes(corners[table.modules[0]])) / table.along).real).max() * table.along
-    first, last = (corners[table.modules[table.cols == col]].mean() for col in np.sort(table.cols)[[0, -1]])
-    return [first - pitch, last + pitch]
+def _beyond_edges(table: Table, corners: Array) -> list[Array]:
+    """Where further modules would be: before the first column, after the last, and the same of the rows."""
+    own = corners[table.modules]
+    edges = []
+    for numbers, direction in ((table.cols, table.along), (table.rows, table.across)):
+        pitch = np.abs((np.array(axes(own[0])) / direction).real).max() * direction
+        edges += [own[numbers == numbers.min()].mean(axis=1) - pitch]
+        edges += [own[numbers == numbers.max()].mean(axis=1) + pitch]
+    return edges
 
 
 def _frames_showing(block: Mapped, points: Array) -> Array:
@@ -107,15 +118,15 @@ def _frames_showing(block: Mapped, points: Array) -> Array:
     return counts
 
 
-def _in_words(row: int, col: int, columns: int, runs_east: bool, on_earth: bool, ends_seen: Array) -> str:
+def _col_in_words(col: int, cols: int, ends: Sequence[str], seen: Sequence[bool]) -> str:
     """Counted from an end of the table that the flight saw, since that is where a technician can start."""
-    if on_earth:
-        first, last = ("west", "east") if runs_east else ("north", "south")
-    else:
-        first, last = ("left", "right") if runs_east else ("top", "bottom")
-    if ends_seen[1] and not ends_seen[0]:
-        return f"row {row}, {ordinal(columns + 1 - col)} from the {last}"
-    return f"row {row}, {ordinal(col)} from the {first}" + ("" if ends_seen[0] else " of the part flown")
+    if seen[1] and not seen[0]:
+        return f"{ordinal(cols + 1 - col)} from the {ends[1]}"
+    return f"{ordinal(col)} from the {ends[0]}" + ("" if seen[0] else " of the part flown")
+
+
+def _row_in_words(row: int, rows: int, sides: Sequence[str], seen: Sequence[bool]) -> str:
+    return f"row {rows + 1 - row} from the {sides[1]}" if seen[1] and not seen[0] else f"row {row}"
 
 
 def ordinal(number: int) -> str:

@@ -28,6 +28,11 @@ class Table:
     def runs_east(self) -> bool:
         return abs(self.along.real) >= abs(self.along.imag)
 
+    @property
+    def across(self) -> complex:
+        """The step to the next row."""
+        return self.along * (1j if self.runs_east else -1j)
+
 
 def find_tables(corners: Array) -> list[Table]:
     """The tables of these outlines (n, 4), line after line from the north-west."""
@@ -63,7 +68,7 @@ def _table(modules: Array, corners: Array, graph: coo_array) -> Table:
 
 def _in_lines(tables: list[Table], corners: Array) -> list[Table]:
     largest = max(tables, key=lambda table: len(table.modules))
-    sideways = 1 if largest.runs_east else -1
+    sideways = (largest.across / largest.along).imag
     spots = [corners[table.modules].ravel() / largest.along for table in tables]
     middles = [sideways * spot.imag.mean() for spot in spots]
     lines, end = {}, -np.inf

@@ -18,7 +18,8 @@ from plml.survey.flight.stored import View
 FACE_PX = 20  # along each side of a module, in which warm spots are compared
 SPOT_REACH = 2  # of those, by which outlines differ from view to view: about a cell
 FAINT_SHARE = 0.5  # of a spot's step; a view in which it is as strong shows it too, if below the limits
-PEER_WEIGHT = 0.5  # of a view's, from which another one is good enough to deny what it shows
+LEAST_STEP = 40  # greys of a stored view, or 1.6 K; the rim and noise of sound modules stay under it
+PEER_WEIGHT = 0.35  # of a view's, from which another one is good enough to deny what it shows
 MIN_DENIALS = 2  # one view against one decides nothing
 MAJORITY = 0.5  # of the views that can tell; a glint may pass over fewer, but not stay on a cell in them
 MIN_STAYING, MIN_STAYING_SHARE = 2, 0.3
@@ -105,7 +106,7 @@ def decide(
         return verdict((clear or views)[0])
     shown = f"{len(dropped)} of {len(views)} views"
     if said[dropped[0]].pattern:
-        return verdict(clear[0], remark=f"warm in {shown}, but not in one place in enough: taken for a glint")
+        return verdict(clear[0], remark=f"warm in only {shown}: taken for a glint or a reflection")
     return verdict(clear[0], remark=f"a finding in {shown} is not in the others")
 
 
@@ -117,6 +118,8 @@ def _shows_too(
         return theirs.urgency >= own.urgency
     if own.pattern not in _SPOTS:
         return theirs.pattern == own.pattern
+    if not (other.whole or theirs.pattern in _SPOTS):  # the frame's edge is smeared over it
+        return False
     here, there = face_of(view), face_of(other)
     if here is None or there is None:
         return theirs.pattern in _SPOTS
@@ -125,7 +128,8 @@ def _shows_too(
     around = tuple(
         np.s_[max(at + 1 - SPOT_REACH, 1) : min(at + 2 + SPOT_REACH, FACE_PX - 1)] for at in (row, col)
     )
-    return bool(there[around].max() >= FAINT_SHARE * inner.max())
+    least = 0 if theirs.pattern in _SPOTS else LEAST_STEP
+    return bool(there[around].max() >= max(FAINT_SHARE * inner.max(), least))
 
 
 def _face(jpeg: bytes, turns: int) -> Array | None:
