@@ -2,7 +2,7 @@
 defaults:
   - _self_
   - data: table
-  - model: cnn
+  - model: cnn  # `plml train` takes probe where no model or experiment is named
   - augment: default
   - experiment: null
 

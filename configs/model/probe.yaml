@@ -15,7 +15,7 @@ tiles_per_epoch: null     # null: as many as there are views
 min_tiles_per_epoch: 480
 batch_size: 16
 optimiser: adamw
-lr: 1.0e-3
+lr: null                  # null: 1e-4 if the base knows every class, and else 1e-3
 weight_decay: 0.05
 balance: 0.3              # 0 draws views evenly; 1 draws every class as often
 module_odds: 0.0          # as for cnn

@@ -221,6 +221,7 @@ def _check_values(cfg: DictConfig) -> None:
             "extra.cells and extra.drawn must be whole numbers",
         ),
         (folds in (None, "source", *range(2, 101)), "split.folds must be from 2 to 100, or source"),
+        (type(cfg.model.get("lr") or 0) in (int, float), "model.lr must be a number"),
         (cfg.out or folds, "out=null leaves nothing to do without split.folds"),
         (cfg.classes is None or OmegaConf.is_list(cfg.classes), "classes must be a list: classes=[crack]"),
         (OmegaConf.is_list(cfg.card.limits), "card.limits must be a list"),

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import onnx
 import torch
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from torch import Tensor, nn
 
-from plml.classify.bundle import WEIGHTS_FILE, model_folder
+from plml.classify.bundle import WEIGHTS_FILE, load_spec, model_folder
 from plml.classify.prepare import Preparation, prepare_tiles
 from plml.records import Array
 from plml.train.augment.examples import Example, augment, known_labels
@@ -33,6 +33,9 @@ from plml.train.models.network import NOVELTY_TILES, Deployed, embedding_of
 from plml.train.models.probe_network import MAP_SCALE, ProbeHead
 from plml.train.models.trunk import OUTPUT, PATCH_PX, Trunk, downloaded_trunk, trunk_of
 from plml.train.progress import progress
+
+LEARNING_LR = 1e-3
+ADAPTING_LR = 1e-4  # faster, a few hundred cells undo what the base knows of the rarer classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,9 @@ def fit_probe(
     """Train as `cfg.model` says; return the ONNX file of trunk and head, beside the head's weights."""
     torch.manual_seed(cfg.seed * 2**16)
     model, base = cfg.model, model_folder(cfg.model.base) if cfg.model.base else None
+    if model.lr is None:
+        known = base and set(classes) <= set(load_spec(base).classes)
+        model = DictConfig(OmegaConf.merge(model, {"lr": ADAPTING_LR if known else LEARNING_LR}))
     design = {"family": "probe", "heads": model.heads, "width": model.width, "classes": list(classes)}
     head, design = (
         load_head(base, classes) if base else (ProbeHead(len(classes), model.heads, model.width), design)

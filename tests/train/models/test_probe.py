@@ -1,8 +1,10 @@
+from tempfile import mkdtemp
+
 import numpy as np
 import pytest
 
 from plml.classify.bundle import load_spec, model_folder
-from plml.classify.inference import load_model
+from plml.classify.inference import Model, load_model
 from plml.train.config import compose_config
 from plml.train.data.samples import Frame, Sample
 from plml.train.models.teacher import taught
@@ -27,7 +29,7 @@ def train(project, *changes):
         "model.views=0",
         "model.epochs=2",
         "mlflow.enabled=false",
-        f"checkpoints='{project}/{len(changes)}'",
+        f"checkpoints='{mkdtemp(dir=project)}'",
     ]
     return train_model(compose_config(["model=probe", *places, *quick, *changes]))
 
@@ -41,6 +43,20 @@ def test_a_probe_learns_a_new_class_from_everything_and_is_scored_by_its_folds(p
     assert trained.spec.scores["cross_validation"]["samples"] == 32
     assert len(list(project.glob("features/*/*.npy"))) == 32  # three fits, and each cell's features once
     assert ("non-commercial" in trained.spec.licence, trained.spec.pid) == (False, "pid-open")
+
+
+def test_a_few_cells_of_a_known_class_change_the_base_less_than_the_rate_for_new_classes_would(project):
+    tiles = [cell(seed, crack=seed % 2) for seed in range(100, 106)]
+    base = load_model("el-open")
+    before = base.predict(tiles).logits[:, base.spec.classes.index("crack")]
+
+    def change(*keys):
+        folder = train(project, "model.base=el-open", "classes=[crack]", "model.epochs=1", *keys).folder
+        return np.abs(
+            Model(load_spec(folder), folder / "model.onnx").predict(tiles).logits[:, 0] - before
+        ).mean()
+
+    assert change() < 0.7 * change("model.lr=1e-3")
 
 
 def test_a_tiles_score_does_not_depend_on_the_others_in_its_batch():
