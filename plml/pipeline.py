@@ -122,7 +122,8 @@ def _measure_read(picture: Picture, source: Source, settings: Settings) -> Image
 def _window_of(source: Source, settings: Settings) -> mosaic.MosaicWindow | None:
     """A window of an orthomosaic, or the whole of a small one. None for any other source."""
     if len(part := part_of(source, "xywh")) == 4:
-        return mosaic.read_window(source.path, source.name, part)
+        left, top, width, height = part
+        return mosaic.read_window(source.path, source.name, (left, top, width, height))
     if source.member or settings.kind != "scene" or not mosaic.is_geotiff(source.path):
         return None
     if not find_spec("rasterio"):

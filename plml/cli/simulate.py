@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from plml.errors import PlmlError
+
 
 class Simulated(StrEnum):
     el = "el"
@@ -31,6 +33,9 @@ def simulate(
     cells: Annotated[
         Cells, typer.Option(help="For el and dpl. Real ELPV cells need the demo extra.")
     ] = Cells.procedural,
+    flight: Annotated[
+        bool, typer.Option("--flight", help="Write the overlapping frames of one flight: ir, or el at night.")
+    ] = False,
 ) -> None:
     """Write simulated images, each with a JSON file of its truth."""
     from rich.console import Console
@@ -38,6 +43,16 @@ def simulate(
 
     from plml.simulate import elpv, files
 
+    if flight:
+        if modality == Simulated.dpl or cells != Cells.procedural:
+            raise PlmlError("--flight draws its own cells, in el or ir; leave out --cells and --modality dpl")
+        from plml.simulate.flight.files import TRUTH_FILE, write_flight
+        from plml.simulate.flight.route import Flight, mission_of
+
+        frames = track(range(count), "Simulating", console=Console(stderr=True))
+        write_flight(out, Flight(mission_of(count, night=modality == Simulated.el), seed), frames)
+        print(f"Wrote {count:,} to {out}, with the truth in {TRUTH_FILE}")
+        return
     if cells != Cells.procedural and modality != Simulated.ir:
         elpv.data_folder()  # fails now if the package is missing, not after some images
         print(elpv.CREDIT)

@@ -1,5 +1,6 @@
 """Where and when a picture was taken, and which way up. Damaged EXIF is ignored: the pixels still count."""
 
+import math
 import re
 import warnings
 from collections.abc import Mapping
@@ -50,7 +51,7 @@ def read_focal(data: bytes, shape: tuple[int, ...]) -> float | None:
     exif = _read_tags(data)[1]
     with suppress(KeyError, TypeError, ValueError, ZeroDivisionError):
         if exif.get(_FOCAL_35_MM):
-            focal = float(exif[_FOCAL_35_MM]) / _FILM_DIAGONAL_MM * float(np.hypot(*shape)) / max(shape)
+            focal = float(exif[_FOCAL_35_MM]) / _FILM_DIAGONAL_MM * math.hypot(*shape) / max(shape)
         else:
             density = float(exif[_PIXELS_A_UNIT])
             sensor_mm = max(shape) / density * _UNIT_MM[exif.get(_UNIT, 2)]

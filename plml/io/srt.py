@@ -91,5 +91,5 @@ def parse_log(text: str, name: str) -> FlightLog:
             )
     if not rows:
         raise PlmlError("holds no GPS position; use the .SRT file as the drone wrote it", name)
-    times_s, values, dates = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
-    return FlightLog(np.array(times_s), np.array(values), list(dates))
+    times_s, fixes, dates = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
+    return FlightLog(np.array(times_s), np.array(fixes), list(dates))

@@ -77,7 +77,8 @@ class Network:
 
     def _along_legs(self) -> None:
         """Each frame with the next one. These pairs also give the lens."""
-        found, by_camera = {}, defaultdict(list)
+        found: dict[tuple[int, int], matching.Candidates] = {}
+        by_camera = defaultdict(list)
         for one in range(len(self.shots)):
             for other in (one + step for step in (1, *SKIPS)):
                 if other >= len(self.shots) or self.shots[one].thermal != self.shots[other].thermal:

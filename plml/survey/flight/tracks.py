@@ -55,7 +55,7 @@ def link(frames: Array, ties: Iterable[Array]) -> Array:
             continue
         for one, other in free:
             if labels[one] != labels[other]:
-                both = (groups.pop(labels[view], None) or [view] for view in (one, other))
+                both = (groups.pop(labels[view], [view]) for view in (one, other))
                 fewer, more = sorted(both, key=len)
                 for view in fewer:
                     labels[view] = labels[more[0]]
