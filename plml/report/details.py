@@ -11,6 +11,15 @@ from plml.report.templating import macro
 from plml.schema import MODULE_COLUMNS, SHARE
 
 _ON_THE_CARD = ("action", "reason", "pid", "corrected", "checked", "excluded", "model_action", "note")
+_OF_A_FLIGHT = (
+    "location",
+    "table",
+    "table_row",
+    "table_col",
+    "n_views",
+    "n_agreeing",
+    "tied",
+)  # on the card too
 _IN_WORDS = ("thermal_class", "thermal_pattern")
 _COORDINATES = ("latitude", "longitude")
 
@@ -23,7 +32,9 @@ def describe(module: ModuleResult, image_charts: tuple[Chart, ...]) -> dict[str,
         values["grid"] = f"{grid.rows} × {grid.cols}"
     if grid.rows:
         values["px_per_cell"] = round(grid.px_per_cell)
-    values |= {name: value for name, value in module.values.items() if name not in _ON_THE_CARD}
+    values |= {
+        name: value for name, value in module.values.items() if name not in _ON_THE_CARD + _OF_A_FLIGHT
+    }
     corners = grid.corners.tolist()
     top, right, bottom, left = (math.dist(corners[side], corners[(side + 1) % 4]) for side in range(4))
     card = {

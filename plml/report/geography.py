@@ -1,4 +1,4 @@
-"""Where the images were taken: GeoJSON, and the squares of the page's plant map."""
+"""Modules as points: GeoJSON, and the squares of the page's map of where the images were taken."""
 
 import json
 import math
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plml.report.legend import NOT_JUDGED, VERDICTS
-from plml.report.listing import Entry, Listing
+from plml.report.listing import FLIGHT_FIELDS, Entry, Listing
 
 GEOJSON_START = '{"type": "FeatureCollection", "name": "plml modules", "features": ['
 METRES_PER_DEGREE = 111_320  # of latitude
@@ -24,9 +24,10 @@ class PlantMap:
 
 
 def plant_map(listing: Listing) -> PlantMap | None:
+    """Of the modules that are no flight's: those have a map of their own."""
     south = west = math.inf
     north = east = -math.inf
-    for _, entry in listing.located():
+    for _, entry in listing.located(with_flight=False):
         longitude, latitude = _point(entry)
         south, north = min(south, latitude), max(north, latitude)
         west, east = min(west, longitude), max(east, longitude)
@@ -36,7 +37,7 @@ def plant_map(listing: Listing) -> PlantMap | None:
     height_m, width_m = (north - south) * METRES_PER_DEGREE, (east - west) * metres_east
     square_m = max(height_m / (MAP_ROWS - 1), width_m / (MAP_COLS - 1), MIN_SQUARE_M)
     squares: dict[tuple[int, int], tuple[int, Entry]] = {}
-    for rank, entry in listing.located():
+    for rank, entry in listing.located(with_flight=False):
         longitude, latitude = _point(entry)
         row = round((north - latitude) * METRES_PER_DEGREE / square_m)
         col = round((longitude - west) * metres_east / square_m)
@@ -54,7 +55,8 @@ def write_geojson(path: Path, listing: Listing) -> None:
                 "action": None if verdict == NOT_JUDGED else verdict,
                 "findings": ", ".join(entry.findings),
             }
-            del properties["latitude"], properties["longitude"]
+            for name in ("latitude", "longitude", *(FLIGHT_FIELDS if entry.plant_id is None else ())):
+                del properties[name]
             geometry = {"type": "Point", "coordinates": _point(entry)}
             feature = {"type": "Feature", "geometry": geometry, "properties": properties}
             file.write(("," if index else "") + "\n" + json.dumps(feature))

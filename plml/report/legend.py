@@ -13,6 +13,7 @@ from plml.schema import (
     CELL_COLUMNS,
     CLASSES,
     MODULE_COLUMNS,
+    PLANT_COLUMNS,
     count_column,
     defect_class,
     score_column,
@@ -50,7 +51,7 @@ _SYMBOLS = {"snr": "SNR", "pid": "PID"}
 @cache
 def label(name: str, classes: tuple[str, ...] = ()) -> str:
     """A column, class or action in words: cell_delta_t_k is "Cell ΔT, K". `classes` adds a user's own."""
-    column = CELL_COLUMNS.get(name) or MODULE_COLUMNS.get(name)
+    column = CELL_COLUMNS.get(name) or MODULE_COLUMNS.get(name) or PLANT_COLUMNS.get(name)
     if words := LABELS.get(name) or (column and column.label):
         return words
     for each in (*CLASSES, *classes):

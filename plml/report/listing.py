@@ -9,11 +9,13 @@ import numpy as np
 
 from plml.records import ModuleResult, Value
 from plml.report.legend import EXCLUDED, VERDICTS, verdict
+from plml.schema import ACTIONS
+from plml.survey.flight.stored import Placed
 from plml.survey.site import serial_key
 
 
 class Entry(NamedTuple):
-    """One module in brief. The fields from `reason` on are columns of modules.csv."""
+    """One module in brief. The fields from `reason` on are columns of modules.csv or plant.csv."""
 
     image: str
     module: int
@@ -28,6 +30,8 @@ class Entry(NamedTuple):
     serial: str | None
     note: str | None
     power_loss: float | None
+    plant_id: int | None
+    location: str | None
     p_pid: float | None
     latitude: float | None
     longitude: float | None
@@ -35,12 +39,38 @@ class Entry(NamedTuple):
     power_loss_low: float | None
     power_loss_high: float | None
     nominal_power_w: float | None
+    n_views: int | None
+    n_agreeing: int | None
+
+    @property
+    def title(self) -> str:
+        """As list.js has it too."""
+        place = self.location
+        return place[0].upper() + place[1:] if place else f"{self.image}, module {self.module}"
+
+    @property
+    def by_a_person(self) -> bool:
+        """Whether a person's word stands in place of that of its views."""
+        return "corrected" in self.findings
 
     @property
     def verdict(self) -> str:
         return EXCLUDED if EXCLUDED in self.findings else VERDICTS[self.action]
 
 
+class Outline(NamedTuple):
+    """Where a flight's module lies. The fields are those of `Placed`."""
+
+    corners: list[list[float]]
+    block: int
+    on_earth: bool
+    tied: bool
+    table: int | None
+    row: int | None
+    col: int | None
+
+
+FLIGHT_FIELDS = ("plant_id", "location", "n_views", "n_agreeing")
 _VALUE_FIELDS = Entry._fields[Entry._fields.index("reason") :]
 
 
@@ -50,13 +80,22 @@ class Listing:
     def __init__(self) -> None:
         self._database = sqlite3.connect("")  # a temporary file that SQLite removes
         self._database.execute(
-            "CREATE TABLE modules (action, severity, site, string, located, entry, detail, loss, identity)"
+            "CREATE TABLE modules "
+            "(action, severity, site, string, located, plant_id, entry, outline, detail, loss, identity)"
         )
 
     def close(self) -> None:
         self._database.close()
 
-    def add(self, image: str, number: int, module: ModuleResult, findings: list[str], detail: object) -> None:
+    def add(
+        self,
+        image: str,
+        number: int,
+        module: ModuleResult,
+        findings: list[str],
+        detail: object,
+        placed: Placed | None = None,
+    ) -> None:
         values: Mapping[str, Any] = module.values
         review = int(np.nansum(module.cells["review"])) if "review" in findings else 0
         columns = (values.get(name) for name in _VALUE_FIELDS)
@@ -66,17 +105,20 @@ class Listing:
         )
         located = entry.latitude is not None and entry.longitude is not None
         keys = (entry.action, _severity(module), entry.site, entry.string, located)
+        outline = placed and json.dumps([placed.outline, *(getattr(placed, f) for f in Outline._fields[1:])])
         if excluded:  # last, and in neither a string nor the map
-            keys = (-1, 0, None, None, False)
+            keys, outline = (-1, 0, None, None, False), None
+        texts = (json.dumps(entry), outline, json.dumps(detail))
         self._database.execute(
-            "INSERT INTO modules VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (*keys, json.dumps(entry), json.dumps(detail), entry.power_loss, _identity(entry)),
+            "INSERT INTO modules VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*keys, entry.plant_id, *texts, entry.power_loss, _identity(entry)),
         )
 
     def finish(self) -> None:
         self._database.execute(
             "CREATE TABLE ranks AS SELECT rowid AS id FROM modules ORDER BY action DESC, severity DESC, rowid"
         )
+        self._database.execute("CREATE INDEX by_plant_id ON modules (plant_id) WHERE plant_id NOT NULL")
 
     def worst(self, limit: int) -> Iterator[tuple[Entry, dict[str, Any]]]:
         """Each module with the detail that was added for it."""
@@ -90,9 +132,33 @@ class Listing:
         """Rank and entry of the modules that have a string, one string after another."""
         return (row[:2] for row in self._select("WHERE string NOT NULL ORDER BY site, string, ranks.rowid"))
 
-    def located(self) -> Iterator[tuple[int, Entry]]:
+    def located(self, with_flight: bool = True) -> Iterator[tuple[int, Entry]]:
         """Rank and entry of the modules that have coordinates, the worst first."""
-        return (row[:2] for row in self._select("WHERE located ORDER BY ranks.rowid"))
+        clause = "WHERE located AND (? OR plant_id IS NULL) ORDER BY ranks.rowid"
+        return (row[:2] for row in self._select(clause, with_flight))
+
+    def outlined(self, by_place: bool = False) -> Iterator[tuple[int, Entry, Outline]]:
+        """Rank, entry and outline of a flight's modules: the worst first, or by action and then by place."""
+        order = "action DESC, plant_id" if by_place else "ranks.rowid"
+        for rank, entry, outline in self._select(
+            f"WHERE outline NOT NULL ORDER BY {order}", detail="outline"
+        ):
+            yield rank, entry, Outline(*json.loads(outline))
+
+    def count_outlined(self) -> int:
+        return int(self._database.execute("SELECT count(outline) FROM modules").fetchone()[0])
+
+    def work(self, by_place: bool = False) -> Iterator[tuple[int, Entry]]:
+        """Rank and entry of a flight's modules that need action: the worst first, or table by table."""
+        clause = (
+            f"WHERE outline NOT NULL AND action >= ? ORDER BY {'plant_id' if by_place else 'ranks.rowid'}"
+        )
+        return (row[:2] for row in self._select(clause, VERDICTS.index(ACTIONS[1])))
+
+    def physical(self, plant_id: int) -> Entry | None:
+        """None if it was not added, as in an owner's copy where it is excluded."""
+        row = self._database.execute("SELECT entry FROM modules WHERE plant_id = ?", (plant_id,)).fetchone()
+        return row and Entry(*json.loads(row[0]))
 
     def with_losses(self) -> Iterator[Entry]:
         """The modules that have a power loss. Of several pictures of one, that with the largest."""
@@ -107,6 +173,8 @@ class Listing:
 
 def _identity(entry: Entry) -> str | None:
     """What the pictures of one physical module share, if the survey table tells."""
+    if entry.plant_id is not None:  # a row of the survey table may cover all the modules of a frame
+        return None
     if serial := serial_key(entry.serial):
         return json.dumps([serial])
     placed = entry.string and entry.position is not None

@@ -34,15 +34,17 @@ STAGING_FOLDER = ".report"
 
 MAX_LISTED = 100_000  # the worst modules; a browser needs about a second for this many rows
 MAX_ERRORS = 200
+MAX_UNTIED = 200  # frames that are named
 MAX_PRINTED_CARDS = 300  # of an owner's copy: 75 pages, and 50 MB
 MAX_PRINTED_ROWS = 5000  # of its table of further modules
+_NOTE = ",,note"
 _ROW_FIELDS = Entry._fields[: Entry._fields.index("p_pid")]  # what the page filters and sorts by
 
 
 def write_report(store: Store, out: Path, owner: OwnersCopy | None = None) -> Path:
     """Write the report of a run into the folder `out`, and return its path. An owner's copy cannot be edited.
 
-    strings.csv, sites.csv and modules.geojson are written too if the run has what they hold.
+    The plant's tables and its GeoJSON and KML files are written too if the run has what they hold.
     """
     scratch = out / STAGING_FOLDER
     scratch.mkdir(parents=True, exist_ok=True)
@@ -57,7 +59,7 @@ def write_report(store: Store, out: Path, owner: OwnersCopy | None = None) -> Pa
                 min(summary.needing_action, MAX_PRINTED_CARDS) if owner else PAGE_SIZE, view["marks"]
             )
             cards.write(store, listing.worst(MAX_LISTED), parts)
-            frames = write_frames(store, parts, with_excluded=not owner)
+            frames = write_frames(store, listing, parts, with_excluded=not owner)
             printed = min(summary.needing_action, cards.plain + MAX_PRINTED_ROWS) if owner else 0
             stream = (
                 environment()
@@ -71,9 +73,9 @@ def write_report(store: Store, out: Path, owner: OwnersCopy | None = None) -> Pa
                     frames=frames,
                     about=_about(store, cards, frames),
                     rows=_rows(listing),
-                    stored=_stored(store),
+                    stored=_stored(store, listing),
                     parts=parts.place(out / PART_FOLDER),
-                    scripts=_scripts(view["listed"] > 0, bool(frames), editable=not owner),
+                    scripts=_scripts(view, bool(frames), editable=not owner),
                 )
             )
             stream.dump(str(scratch / REPORT_FILE), encoding="utf-8", errors="backslashreplace")
@@ -86,7 +88,7 @@ def _gather(store: Store, listing: Listing, editable: bool) -> Summary:
     summary = Summary()
     for result in store.results():
         summary.images += 1
-        for number, module in enumerate(result.modules, 1):
+        for number, module, placed in store.plant().counted(result):
             if module.assessment.excluded and not editable:
                 continue
             module = replace(module, values={**result.values, **module.values})
@@ -95,7 +97,10 @@ def _gather(store: Store, listing: Listing, editable: bool) -> Summary:
             detail = describe(module, result.charts)
             if editable:
                 detail["seen"] = anchor_of(result.origin, module.grid)
-            listing.add(result.name, number, module, findings, detail)
+            if placed:  # the one that speaks for the module first, and then the best
+                views = (view[:2] for view in placed.views)
+                detail["views"] = sorted(views, key=lambda view: view != (result.name, number))
+            listing.add(result.name, number, module, findings, detail, placed)
     listing.finish()
     return summary
 
@@ -114,6 +119,8 @@ def _run_view(store: Store, summary: Summary) -> dict[str, Any]:
         ),
         "listed": min(summary.modules + summary.findings[EXCLUDED], MAX_LISTED),
         "MAX_LISTED": MAX_LISTED,
+        "MAX_UNTIED": MAX_UNTIED,
+        "all_in": "plant.csv" if run.get("flight") else "modules.csv",
         "ACTIONS": ACTIONS,
         "thermal_classes": thermal_classes(store),
         "errors": list(islice(store.errors(), MAX_ERRORS)),
@@ -139,17 +146,21 @@ def _about(store: Store, cards: Cards, frames: list[str]) -> str:
         "partFolder": PART_FOLDER,
         "pageSize": PAGE_SIZE,
         "frames": frames,
+        "flight": bool(store.run_info().get("flight")),
         "survey": digest(store.folder.resolve()),
     }
     return script_json(about)
 
 
-def _scripts(modules: bool, frames: bool, editable: bool) -> list[str]:
+def _scripts(view: dict[str, Any], frames: bool, editable: bool) -> list[str]:
+    modules = view["listed"] > 0
     needed = {
         "base": True,
         "list": modules,
         "module": modules,
         "frame": frames,
+        "map": view["flight_map"] is not None,
+        "around": modules and frames and bool(view["run"].get("flight")),
         "saving": editable,
         "corners": editable and frames,
         **dict.fromkeys(("ledger", "review", "queue"), editable and modules),
@@ -157,12 +168,28 @@ def _scripts(modules: bool, frames: bool, editable: bool) -> list[str]:
     return [f"{name}.js" for name, wanted in needed.items() if wanted]
 
 
-def _stored(store: Store) -> Iterator[str]:
+def _stored(store: Store, listing: Listing) -> Iterator[str]:
     """The corrections that apply, module by module, as ledger.js reads them."""
+    modules: dict[tuple[str, int], dict[str, Any]] = {}
+
+    def values_of(name: str, number: int, seen: str) -> dict[str, str]:
+        entry = {"image": name, "module": number, "seen": seen, "values": {}}
+        return modules.setdefault((name, number), entry)["values"]
+
     for name in store.corrected_names():
+        plant_ids = store.flight.plant_ids(name) if store.run_info().get("flight") else {}
         for number, own in place(store.measurement(name), store.corrections(name)).applied.items():
             values = {f"{each.row or ''},{each.col or ''},{each.name}": each.value for each in own}
-            yield script_json({"image": name, "module": number, "seen": own[0].seen, "values": values})
+            plant_id = plant_ids.get(number)
+            # The page shows one view of a physical module, and a note on any other is edited there.
+            if _NOTE in values and plant_id and (shown := listing.physical(plant_id)) and shown.note:
+                del values[_NOTE]
+                image = store.measurement(shown.image)
+                assert image
+                seen = anchor_of(image.origin, image.modules[shown.module - 1].grid)
+                values_of(shown.image, shown.module, seen)[_NOTE] = shown.note
+            values_of(name, number, own[0].seen).update(values)
+    return (script_json(entry) for entry in modules.values() if entry["values"])
 
 
 def _rows(listing: Listing) -> Iterator[str]:

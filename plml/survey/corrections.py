@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from plml.survey.store import Store
 
 STORED_FILE = "stored_corrections.csv"
 APPLIED = "applied"
+_OF_A_PHYSICAL_MODULE = ("action", "exclude", "note")  # the others are labels of one picture
 
 
 @dataclass
@@ -29,6 +32,7 @@ class Added:
     refused: Refused = field(default_factory=list)
     set_aside: int = 0
     modules: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))  # that the used rows name
+    statements: Lines = field(default_factory=list)  # used rows that hold for every view of their module
 
     def messages(self, path: Path) -> list[str]:
         return [f"{path.name}, line {line}: {cause}" for line, cause in sorted(self.refused)]
@@ -51,6 +55,8 @@ def add_corrections(store: Store, lines: Lines, refused: Refused | None = None) 
         else:
             added.refused.append((line, f"{each.image} matches no image; name it as modules.csv does"))
     store.set_corrections({name: _merged(store, name, own, added) for name, own in by_image.items()})
+    if store.run_info().get("flight"):
+        store.set_corrections(_without_overruled(store, added.statements))
     store.set_corrections({name: _with_findings(store, name) for name in added.modules})
     return added
 
@@ -112,7 +118,31 @@ def _merged(store: Store, name: str, lines: Lines, added: Added) -> list[Correct
                 modules[number][each.place] = each._replace(module=number, seen=seen)
             added.used += 1
             added.modules[name].add(number)
+            if each.row is None and each.name in _OF_A_PHYSICAL_MODULE:
+                added.statements.append((line, each._replace(module=number)))
     return [each for own in (aside, *modules.values()) for each in own.values() if each.value]
+
+
+def _without_overruled(store: Store, statements: Lines) -> dict[str, list[Correction]]:
+    """The corrections of a flight's frames, less those that a later one replaces on another view."""
+    plant_ids, corrected = cache(store.flight.plant_ids), set(store.corrected_names())
+    latest = {
+        (plant_id, each.place): each
+        for _, each in sorted(statements, key=itemgetter(0))
+        if (plant_id := plant_ids(each.image).get(each.module))
+    }
+    overruled = defaultdict(set)
+    for (plant_id, _), each in latest.items():
+        for view in store.flight.module(plant_id).views:
+            if view.image in corrected and (view.image, view.module) != (each.image, each.module):
+                overruled[view.image].add((view.module, each.place))
+    kept = {}
+    for name, gone in overruled.items():
+        placed = place(store.measurement(name), store.corrections(name))
+        applied = (each for own in placed.applied.values() for each in own)
+        kept[name] = [each for each, _ in placed.set_aside]
+        kept[name] += [each for each in applied if (each.module, each.place) not in gone]
+    return kept
 
 
 def _misfit(each: Correction, image: ImageResult | None, earlier: dict, thermal: Sequence[str]) -> str | None:

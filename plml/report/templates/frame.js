@@ -123,7 +123,9 @@ viewport.onpointerup = viewport.onpointercancel = (event) => {
 
 $("#outlines").addEventListener("choose", (event) => {
   const number = Number(event.target.dataset.module);
-  const rank = rows.findIndex((row) => row[at.image] === frame.image && row[at.module] === number);
+  const { plantId } = frame.modules.find((each) => each.number === number) ?? {};
+  const isIt = (row) => (plantId ? row[at.plant_id] === plantId : row[at.image] === frame.image && row[at.module] === number);
+  const rank = rows.findIndex(isIt);
   if (rank < 0 || number === frame.module) return;
   frameDialog.close();
   openModule(rank);

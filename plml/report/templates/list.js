@@ -22,7 +22,8 @@ let shown = rows.map((_, rank) => rank);
 let first = 0;
 let drawings = 0;
 
-const titleOf = (row) => `${row[at.image]}, module ${row[at.module]}`;
+const viewOf = (row) => `${row[at.image]}, module ${row[at.module]}`;
+const titleOf = (row) => row[at.location]?.replace(/^./, (first) => first.toUpperCase()) ?? viewOf(row);
 const linkTo = (rank) => make("a", { href: `#module-${rank + 1}` }, titleOf(rows[rank]));
 const joined = (...texts) => texts.filter((text) => text !== null && text !== "").join(" / ");
 const stringOf = (row) => joined(row[at.site], row[at.string]);
@@ -37,7 +38,8 @@ const byLargest = (column) => (a, b) => (rows[b][at[column]] ?? -1e9) - (rows[a]
 const orders = {
   worst: (a, b) => a - b,
   best: (a, b) => b - a,
-  image: byText(titleOf),
+  image: byText(viewOf),
+  plant: (a, b) => (rows[a][at.plant_id] ?? 1e9) - (rows[b][at.plant_id] ?? 1e9),
   place: byText(placeOf),
   review: byLargest("review"),
   delta_t_k: byLargest("delta_t_k"),
@@ -46,15 +48,20 @@ const orders = {
 
 function applyFilters() {
   const { search, action, finding, string, order } = Object.fromEntries(new FormData(form));
-  const words = search.toLowerCase().split(/\s+/).filter(Boolean);
+  // In a flight, "table 1" and "row 2" are each one term, which table 12 does not match.
+  const PLACE = /\b(?:table|row) \d+\b/g;
+  const places = (about.flight && search.toLowerCase().match(PLACE)) || [];
+  const words = search.toLowerCase().replace(places.length ? PLACE : "", "").split(/\s+/).filter(Boolean);
+  const isThere = (row) => places.every((place) => row[at.location]?.match(PLACE)?.includes(place));
   const hasWords = (row) => {
-    const text = [row[at.image], row[at.site], row[at.string], row[at.serial], row[at.reason], row[at.note]].join(" ").toLowerCase();
+    const text = [row[at.image], row[at.location], row[at.site], row[at.string], row[at.serial], row[at.reason], row[at.note]].join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
   };
   const passes = (row) =>
     (!action || verdictOf(row) === action) &&
     (!finding || row[at.findings].includes(finding)) &&
     (!string || stringOf(row) === string) &&
+    isThere(row) &&
     (!words.length || hasWords(row));
   shown = [...rows.keys()].filter((rank) => passes(rows[rank])).sort(orders[order]);
   first = 0;

@@ -57,7 +57,7 @@ def read_modules(store: Store) -> Iterator[Surveyed]:
     best_views = _plant(store)
     for result in store.results():
         for number, module in enumerate(result.modules, 1):
-            other_view = best_views and module.values.get("plant_id") is not None
+            other_view = best_views and "plant_id" in module.values
             if module.assessment.excluded or (other_view and (result.name, number) not in best_views):
                 continue
             yield _surveyed(result.name, number, module, best_views.get((result.name, number)))
