@@ -1,7 +1,7 @@
 """Draw the manual's pictures with plml.simulate. No real image goes into them.
 
 python docs/scripts/pictures.py            the gallery and the rest of docs/pictures
-python docs/scripts/pictures.py --report   docs/report.png, which needs Playwright and Chromium
+python docs/scripts/pictures.py --report   docs/report.png and pictures/map.png, with Playwright and Chromium
 """
 
 import argparse
@@ -11,8 +11,10 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -27,6 +29,9 @@ from plml.simulate.modules import ModuleDesign, Panel, dark_gains, drawn_cells, 
 from plml.simulate.pid import pid_gains
 from plml.simulate.scenes import photograph
 from plml.simulate.thermal import MODULE_C, Plant, drone_scene
+
+if TYPE_CHECKING:
+    from playwright.sync_api import Page
 
 DOCS = Path(__file__).resolve().parents[1]
 MONO = CellDesign(busbars=3, busbar_width=0.011, chamfer=0.08, finger_loss=0.08)
@@ -190,24 +195,49 @@ def write_survey(folder: Path) -> None:
     (folder / "survey.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
 
 
-def write_report_picture() -> None:
-    """The report's verdict and its three worst modules. The sections between them are hidden."""
+def run_plml(folder: Path, command: str) -> None:
+    subprocess.run([sys.executable, "-m", "plml", *command.split()], cwd=folder, check=True)
+
+
+@contextmanager
+def report_of(folder: Path, options: str = "") -> Iterator["Page"]:
+    """The report of the folder's photos, open in Chromium."""
     from playwright.sync_api import sync_playwright
 
-    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
-        folder = Path(scratch)
-        write_survey(folder)
-        command = "inspect photos --out results --survey survey.csv --nominal-power 250 --workers 1"
-        subprocess.run([sys.executable, "-m", "plml", *command.split()], cwd=folder, check=True)
+    run_plml(folder, f"inspect photos --out results --workers 1 {options}")
+    with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         tab = browser.new_page(viewport={"width": 1100, "height": 1200})
         tab.goto((folder / "results" / "report.html").as_uri())
-        tab.add_style_tag(content=f"{HIDDEN} {{ display: none !important; }}")
-        tab.wait_for_function("[...document.querySelectorAll('.card img')].every(img => img.complete)")
-        bottom = tab.locator(".card").first.evaluate("card => card.getBoundingClientRect().bottom")
-        png = tab.screenshot(clip={"x": 0, "y": 0, "width": 1100, "height": bottom + 10})
+        yield tab
+
+
+def save_screenshot(png: bytes, path: Path) -> None:
     picture = Image.open(io.BytesIO(png)).convert("RGB")
-    picture.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2).save(DOCS / "report.png", optimize=True)
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2).save(path, optimize=True)
+
+
+def write_report_picture() -> None:
+    """The report's verdict and its three worst modules. The sections between them are hidden."""
+    with tempfile.TemporaryDirectory() as scratch:
+        write_survey(Path(scratch))
+        with report_of(Path(scratch), "--survey survey.csv --nominal-power 250") as tab:
+            tab.add_style_tag(content=f"{HIDDEN} {{ display: none !important; }}")
+            tab.wait_for_function("[...document.querySelectorAll('.card img')].every(img => img.complete)")
+            bottom = tab.locator(".card").first.evaluate("card => card.getBoundingClientRect().bottom")
+            clip = {"x": 0, "y": 0, "width": 1100, "height": bottom + 10}
+            save_screenshot(tab.screenshot(clip=clip), DOCS / "report.png")
+
+
+def write_map_picture() -> None:
+    """The map and the work list of a thermal flight."""
+    with tempfile.TemporaryDirectory() as scratch:
+        run_plml(Path(scratch), "simulate --flight --modality ir --count 12 --out photos")
+        with report_of(Path(scratch)) as tab:
+            tab.add_style_tag(content="nav { display: none; } #map { max-height: 28rem; }")
+            tab.click("#map-fit")
+            tab.mouse.move(0, 0)
+            save_screenshot(tab.locator("#plant").screenshot(), DOCS / "pictures" / "map.png")
 
 
 def main() -> None:
@@ -215,6 +245,7 @@ def main() -> None:
     parser.add_argument("--report", action="store_true")
     if parser.parse_args().report:
         write_report_picture()
+        write_map_picture()
         return
     for name, pixels in pictures():
         Image.fromarray(pixels).save(DOCS / "pictures" / f"{name}.jpg", quality=80, optimize=True)
