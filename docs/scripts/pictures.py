@@ -232,7 +232,7 @@ def write_report_picture() -> None:
 def write_map_picture() -> None:
     """The map and the work list of a thermal flight."""
     with tempfile.TemporaryDirectory() as scratch:
-        run_plml(Path(scratch), "simulate --flight --modality ir --count 12 --out photos")
+        run_plml(Path(scratch), "simulate --flight --modality ir --count 8 --out photos")
         with report_of(Path(scratch)) as tab:
             tab.add_style_tag(content="nav { display: none; } #map { max-height: 28rem; }")
             tab.click("#map-fit")

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,13 +11,31 @@ import pytest
 
 from plml.report import polygons, work_list
 from plml.report.owner import owners_copy
+from plml.report.page import write_report
 from plml.survey.comparison.modules import read_modules
 from plml.survey.flight.earth import to_map
+from plml.survey.store import Store
 from tests.report.builders import correct, el_module, image, read_rows
 from tests.report.flights import ORIGIN, joined_flight, metres, rebuild
 
 KML = {"": "http://www.opengis.net/kml/2.2"}
 HOSTILE = "=1+1 <img src=x onerror=alert(1)> ]]> &amp; $[note] é"
+
+
+@pytest.fixture(scope="module")
+def joined(tmp_path_factory):
+    with joined_flight(tmp_path_factory.mktemp("flight")) as store:
+        return store.folder
+
+
+@pytest.fixture
+def store(joined, tmp_path):
+    with Store.open(shutil.copytree(joined, tmp_path / "run"), write=True) as store:
+        yield store
+
+
+def page_of(store, *arguments):
+    return write_report(store, *(arguments or [store.folder])).read_text(encoding="utf-8")
 
 
 def features(path):
@@ -62,10 +81,9 @@ def actions_everywhere(store):
     return work
 
 
-def test_each_physical_module_counts_once(tmp_path):
-    with joined_flight(tmp_path) as store:
-        assert actions_everywhere(store) == {2: "observe", 6: "replace"}
-        assert len(list(read_modules(store))) == 6  # in a comparison too
+def test_each_physical_module_counts_once(store):
+    assert actions_everywhere(store) == {2: "observe", 6: "replace"}
+    assert len(list(read_modules(store))) == 6  # in a comparison too
     page = (store.folder / "report.html").read_text(encoding="utf-8")
     assert "1 of 6 modules" in page and "Where the images were taken" not in page
     crack = read_rows(store.folder / "work_list.csv")[0]
@@ -77,7 +95,7 @@ def test_each_physical_module_counts_once(tmp_path):
 @pytest.mark.parametrize("origin", [ORIGIN, (-0.00001, -0.00002), (-16.8, 179.99997)])
 def test_polygons_are_closed_and_anticlockwise_wherever_the_plant_is(tmp_path, origin):
     with joined_flight(tmp_path, origin) as store:
-        rebuild(store)
+        page_of(store)
     for feature, mark in zip(features(store.folder / "plant.geojson"), placemarks(store.folder), strict=True):
         (ring,) = np.array(feature["geometry"]["coordinates"])
         assert len(ring) == 5 and (ring[0] == ring[-1]).all()
@@ -105,17 +123,15 @@ def test_polygons_are_closed_and_anticlockwise_wherever_the_plant_is(tmp_path, o
         ([["f1.png,2,,,action,none", "f1.png,6,,,action,none"], ["f3.png,2,,,action,"]], {2: "observe"}),
     ],
 )
-def test_a_correction_of_any_view_holds_for_the_physical_module(tmp_path, tables, expected):
-    with joined_flight(tmp_path) as store:
-        for rows in tables:
-            assert correct(store, *rows).refused == []
-        assert actions_everywhere(store) == expected
+def test_a_correction_of_any_view_holds_for_the_physical_module(store, tables, expected):
+    for rows in tables:
+        assert correct(store, *rows).refused == []
+    assert actions_everywhere(store) == expected
 
 
-def test_an_owners_frames_lack_every_view_of_an_excluded_module(tmp_path):
-    with joined_flight(tmp_path) as store:
-        correct(store, "f1.png,6,,,exclude,1", "f1.png,2,,,action,replace")
-        page = rebuild(store, tmp_path / "owner", owners_copy(None, None, None)).read_text(encoding="utf-8")
+def test_an_owners_frames_lack_every_view_of_an_excluded_module(store):
+    correct(store, "f1.png,6,,,exclude,1", "f1.png,2,,,action,replace")
+    page = page_of(store, store.folder / "owner", owners_copy(None, None, None))
     frames = [json.loads(text) for text in re.findall(r'id="frame-\d+">(.*?)</script>', page)]
     verdicts = [{each["plantId"]: each["verdict"] for each in frame["modules"]} for frame in frames]
     assert verdicts == [{1: "none", 2: "replace", 3: "none", 4: "none", 5: "none"}] * 3
@@ -125,7 +141,7 @@ def test_names_and_notes_stay_text(tmp_path):
     name = HOSTILE + "\x07.png"
     with joined_flight(tmp_path, untied=name, untied_origin=ORIGIN) as store:
         correct(store, f"f1.png,6,,,note,{HOSTILE}")
-        page = rebuild(store).read_text(encoding="utf-8")
+        page = page_of(store)
     assert "<img src=x" not in re.sub(r"<script.*?</script>", "", page, flags=re.S)
     assert name in html.unescape(re.search(r'id="untied".*?</div>', page, re.S)[0])
     _, noted, untied = read_rows(store.folder / "work_list.csv")
@@ -142,7 +158,7 @@ def test_names_and_notes_stay_text(tmp_path):
 
 def test_a_flight_without_positions_has_a_map_and_a_work_list_but_no_coordinates(tmp_path):
     with joined_flight(tmp_path, origin=None, untied="lost.png") as store:
-        page = rebuild(store).read_text(encoding="utf-8")
+        page = page_of(store)
     assert (
         len(on_the_map(page)) == 6
         and "North is up" not in page
@@ -155,7 +171,7 @@ def test_a_flight_without_positions_has_a_map_and_a_work_list_but_no_coordinates
 
 def test_a_frame_with_a_wild_position_does_not_shrink_the_map(tmp_path):
     with joined_flight(tmp_path, untied="lost.png", untied_origin=(0.1, 0.1)) as store:
-        page = rebuild(store).read_text(encoding="utf-8")
+        page = page_of(store)
     assert "observe untied" in on_the_map(page).values()
     assert max(map(int, re.search(r'id="map" viewBox="(.*?)"', page)[1].split())) < 3000
 
@@ -163,7 +179,7 @@ def test_a_frame_with_a_wild_position_does_not_shrink_the_map(tmp_path):
 def test_photographs_beside_a_flight_keep_their_map_and_their_properties(tmp_path):
     photos = [image(f"p{n}.png", el_module(), latitude=47 + n / 1000, longitude=9.0) for n in (1, 2)]
     with joined_flight(tmp_path, others=photos) as store:
-        page = rebuild(store).read_text(encoding="utf-8")
+        page = page_of(store)
     assert "1 of 8 modules" in page and page.count('<a class="place ') == 2 and len(on_the_map(page)) == 6
     points = {each["properties"]["image"]: each for each in features(store.folder / "modules.geojson")}
     added = points["f2.png"]["properties"].keys() ^ points["p1.png"]["properties"].keys()
@@ -171,12 +187,11 @@ def test_photographs_beside_a_flight_keep_their_map_and_their_properties(tmp_pat
     assert abs(to_map(np.array(points["f2.png"]["geometry"]["coordinates"][::-1]), ORIGIN)) < 6
 
 
-def test_a_large_plant_shortens_the_page_and_the_kml_but_loses_no_module(tmp_path, monkeypatch):
+def test_a_large_plant_shortens_the_page_and_the_kml_but_loses_no_module(store, monkeypatch):
     monkeypatch.setattr(polygons, "MAX_PLACEMARKS", 5)
     monkeypatch.setattr(work_list, "MAX_SHOWN", 1)
-    with joined_flight(tmp_path) as store:
-        correct(store, "f1.png,3,,,note,new")
-        page = rebuild(store).read_text(encoding="utf-8")
+    correct(store, "f1.png,3,,,note,new")
+    page = page_of(store)
     assert re.findall(r'<td><span class="action (\w+)">', page) == ["replace"]
     assert len(read_rows(store.folder / "work_list.csv")) == 2
     marks = placemarks(store.folder)
@@ -185,10 +200,9 @@ def test_a_large_plant_shortens_the_page_and_the_kml_but_loses_no_module(tmp_pat
     ]
 
 
-def test_a_flights_files_go_when_the_run_has_none(tmp_path):
-    with joined_flight(tmp_path) as store:
-        rebuild(store)
-        store.update_run(flight=None)
-        page = rebuild(store).read_text(encoding="utf-8")
+def test_a_flights_files_go_when_the_run_has_none(store):
+    rebuild(store)
+    store.update_run(flight=None)
+    page = rebuild(store).read_text(encoding="utf-8")
     assert "3 of 19 modules" in page
     assert [*store.folder.glob("plant.*"), *store.folder.glob("work_list.*")] == []
