@@ -3,11 +3,12 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import torch
 from omegaconf import DictConfig
-from timm.optim import Muon
+from timm.optim import Muon, muon
 from torch import Tensor, nn
 
 from plml.train.progress import console, progress
@@ -17,6 +18,7 @@ Log = Callable[[Mapping[str, float], int], None]
 
 WARM_UP = 0.04  # of all steps
 MAX_GRADIENT_NORM = 5.0
+_ORTHOGONALISE = muon.zeropower_via_newtonschulz
 
 
 def pick_device(name: str = "auto") -> torch.device:
@@ -43,6 +45,9 @@ def build_optimiser(
     common = {"lr": cfg.lr, "weight_decay": cfg.weight_decay}
     if name == "adamw":
         return torch.optim.AdamW([{"params": matrices}, vectors], fused=device.type != "mps", **common)
+    # Muon has no argument for this. In emulated bfloat16, its step takes as long as the rest of the training.
+    precision = torch.bfloat16 if has_bfloat16(device) else torch.float32
+    muon.zeropower_via_newtonschulz = partial(_ORTHOGONALISE, dtype=precision)
     groups = [
         {"params": [p for p in matrices if p.ndim == 4], "use_muon": True, "nesterov": True},
         {"params": [p for p in matrices if p.ndim != 4], "use_muon": False},
