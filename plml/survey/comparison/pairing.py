@@ -12,7 +12,7 @@ from plml.survey.comparison.places import same_places
 from plml.survey.site import serial_key
 
 SHORTLIST = 8
-SAME = 0.27  # the likeness of one module; different ones reach 0.06, or 0.19 if mono and of one make
+SAME = 0.27  # the likeness of one module; different ones come nearest if they are mono and of one make
 SAME_IN_ONE_CELL = 1.5  # chance falls with the root of the number of cells
 LEAD = 0.12  # over the next best
 BEYOND_DOUBT = 0.5  # needs no lead: the next best is then another picture of the same module
