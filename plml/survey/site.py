@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from plml.survey.store import Store
 
 _TEXTS = ("site", "string", "serial")
+_OF_A_MODULE = (*_TEXTS, "position", "nominal_power_w")  # the others are of one picture
 _COUNTS = ("module", "position")
 _RANGES = {
     "module": (1, math.inf),
@@ -113,9 +114,23 @@ def join_site(store: "Store", rows: Sequence[SiteRow]) -> list[str]:
             notes.append(f"{start} has no module {row.module}; see modules.csv for those that were found")
         else:
             matched[names[0]].append((row.module, row.values))
+    if store.run_info().get("flight"):
+        for name, entry in list(_other_views(store, matched)):
+            matched[name].insert(0, entry)  # a view's own row comes later, and wins
     store.set_site(matched)
     store.update_run(survey_notes=notes)
     return notes
+
+
+def _other_views(store: "Store", matched: Mapping[str, list[SiteEntry]]) -> Iterator[tuple[str, SiteEntry]]:
+    """What a row says of one module of a flight's frame, for its other views, since any may be shown."""
+    for name, entries in matched.items():
+        plant_ids = store.flight.plant_ids(name)
+        for number, values in entries:
+            if number and (plant_id := plant_ids.get(number)):
+                shared = {column: values[column] for column in _OF_A_MODULE if column in values}
+                views = store.flight.module(plant_id).views
+                yield from ((view.image, (view.module, shared)) for view in views if view.image != name)
 
 
 def matching_names(wanted: Iterable[str], names: Iterable[str]) -> dict[str, list[str]]:

@@ -14,6 +14,7 @@ from plml.report.owner import owners_copy
 from plml.report.page import write_report
 from plml.survey.comparison.modules import read_modules
 from plml.survey.flight.earth import to_map
+from plml.survey.site import SiteRow, join_site
 from plml.survey.store import Store
 from tests.report.builders import correct, el_module, image, read_rows
 from tests.report.flights import ORIGIN, joined_flight, metres, rebuild
@@ -127,6 +128,15 @@ def test_a_correction_of_any_view_holds_for_the_physical_module(store, tables, e
     for rows in tables:
         assert correct(store, *rows).refused == []
     assert actions_everywhere(store) == expected
+
+
+def test_survey_data_on_one_view_reaches_the_physical_module(store):
+    first = SiteRow(2, "f3.png", 6, {"serial": "SN6", "string": "A", "current_a": 8.0})
+    join_site(store, [first, SiteRow(3, "f2.png", 1, {"string": "B"})])
+    page_of(store)
+    rows = read_rows(store.folder / "work_list.csv")
+    assert [(row["serial"], row["string"]) for row in rows] == [("", ""), ("SN6", "B")]
+    assert "current_a" not in store.result("f2.png").modules[0].values
 
 
 def test_an_owners_frames_lack_every_view_of_an_excluded_module(store):
