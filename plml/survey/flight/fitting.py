@@ -6,6 +6,7 @@ import numpy as np
 from plml.records import Array
 from plml.survey.flight.landmarks import as_xy
 
+OUTLIER = 4.0  # standard deviations
 STIFFNESS = 0.02  # against shear and perspective, so that points along one line cannot bend the rest
 
 
@@ -53,3 +54,22 @@ def overlap(one: Array, other: Array) -> float:
     unit = max(float(short_side(one)), 1e-9) / 100  # OpenCV works in single precision, with a fixed tolerance
     quads = [as_xy((each - one[0]) / unit).astype(np.float32) for each in (one, other)]
     return cv2.intersectConvexConvex(*quads)[0] / max(min(map(cv2.contourArea, quads)), 1e-9)
+
+
+def robust(weights: Array | float, misses: Array) -> Array:
+    """Cauchy's weights, from the inverse variances."""
+    return weights / (1 + weights * np.abs(misses / OUTLIER) ** 2)
+
+
+def wrapped(angles: Array | float) -> Array:
+    return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi
+
+
+def median_point(points: Array) -> complex:
+    return complex(np.median(points.real), np.median(points.imag))
+
+
+def sums(groups: Array, values: Array) -> Array:
+    """Of real or complex values, for each group."""
+    total = np.bincount(groups, values.real)
+    return total + 1j * np.bincount(groups, values.imag) if np.iscomplexobj(values) else total

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import accumulate, count, starmap
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from plml.io.parts import file_of
 from plml.records import Array
+from plml.survey.flight.adjustment import adjust
 from plml.survey.flight.camera import off_centre
 from plml.survey.flight.earth import in_space, to_degrees, to_map
 from plml.survey.flight.fitting import area, short_side
@@ -19,12 +20,13 @@ from plml.survey.flight.layout import Block, lay_out
 from plml.survey.flight.network import Network
 from plml.survey.flight.placing import Mapped, place
 from plml.survey.flight.stored import StoredFlight, View
+from plml.survey.flight.ties import Tie
 from plml.survey.flight.tracks import Sightings, gather, link
 
 MIN_MODULES = 3  # of a flight; fewer are photographs of one module
 MIN_TRAVEL_M = 1.0  # of a camera that is not known to fly; on a rig it stays where it is
 NEAR_M = 30.0  # a drone's frames that are closer than this probably overlap
-MAP_HOPS = 4  # ties, over which the map is true to a fraction of a module
+MAP_HOPS = 8  # ties, over which the map is true to a fraction of a module
 BETWEEN_BLOCKS_M = 1.5  # modules of two blocks that are this close by GPS may be one
 SAME_PLACE = 0.5  # of a module's shorter side, within one block
 
@@ -113,20 +115,38 @@ def _sightings(shots: Sequence[Shot], on_map: Sequence[Array], central: bool = F
 def _tied(network: Network, block: Block) -> Mapped:
     frames = block.frames.tolist()
     shots, views = [network.shots[frame] for frame in frames], [network.views[frame] for frame in frames]
-    placements = list(zip(views, block.factors, block.offsets, strict=True))
-    seen = _sightings(shots, [factor * view.corners + offset for view, factor, offset in placements])
-    starts = dict(zip(frames, np.searchsorted(seen.frames, np.arange(len(frames))).tolist(), strict=True))
-    pairs = sorted(network.pairs_among(frames), key=lambda pair: (-network.ties[pair].strength, pair))
-    labels = link(seen.frames, (network.ties[pair].modules + [starts[end] for end in pair] for pair in pairs))
+    counts = [len(shot.corners) for shot in shots]
+    starts = dict(zip(frames, accumulate(counts, initial=0), strict=False))
+
+    def views_in(pair: tuple[int, int], tie: Tie) -> Array:
+        return tie.modules + [starts[end] for end in pair]
+
+    def adjusted() -> tuple[Array, Array, Array]:
+        ties = network.ties_among(frames)
+        labels = link(np.repeat(frames, counts), starmap(views_in, ties.items()))
+        return labels, *adjust(block, shots, views, ties, labels)
+
+    labels, outlines, footprints = adjusted()
+    strained = network.strained_among(frames)
+    if cleared := [pair for pair, tie in strained.items() if _coincide(outlines[views_in(pair, tie)])]:
+        for pair in cleared:
+            network.add(*pair, strained[pair])
+        labels, outlines, footprints = adjusted()
+    seen = _sightings(shots, [outlines])
 
     def are_near(these: set[int], those: set[int]) -> bool:
         one, other = (network.within({frames[i] for i in own}, MAP_HOPS // 2) for own in (these, those))
         return not one.isdisjoint(other)
 
-    footprints = np.array([factor * view.footprint + offset for view, factor, offset in placements])
     return Mapped(
         [shot.name for shot in shots], seen, gather(seen, labels, are_near), block.origin, footprints
     )
+
+
+def _coincide(pairs: Array) -> bool:
+    """Whether most of these pairs of outlines (n, 2, 4) lie on each other."""
+    misses = np.abs(np.diff(pairs.mean(axis=2)))[:, 0] / short_side(pairs).max(axis=1)
+    return bool(len(misses) and np.median(misses) < SAME_PLACE)
 
 
 def _untied(network: Network, frame: int) -> Mapped:

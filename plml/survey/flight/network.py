@@ -1,7 +1,8 @@
 """Which pairs of frames to try: along the legs, then across them. Each frame is tried a few times at most."""
 
+import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
 from statistics import median
 
@@ -14,7 +15,7 @@ from plml.survey.flight import lookup, matching
 from plml.survey.flight.camera import Lens, calibrate, focal_of, footprint, level, off_centre
 from plml.survey.flight.earth import in_space, to_degrees
 from plml.survey.flight.landmarks import Features, Shot, as_xy
-from plml.survey.flight.layout import Block, lay_out
+from plml.survey.flight.layout import Block, Ties, lay_out
 from plml.survey.flight.ties import USUAL_HEIGHT, LevelView, Tie, tie_cells, tie_ground
 
 SKIPS = (2, 3)  # frames ahead to try, past a blurred one or another camera's
@@ -22,7 +23,7 @@ NEAREST = 40  # frames, among which those of the next leg are sought
 REACH = 0.9  # of a frame's longer side on the ground
 HOPS = 3  # frames that so few ties connect need no tie of their own
 TRIES = 3  # for a frame, in each round
-ROUNDS = 2
+ROUNDS = 2  # the ties of the first straighten the map, which shows further neighbours
 RECENT_HEIGHTS = 25
 FEW_FRAMES = 200  # are searched for overlaps even if no two in a row have one
 FEATURES_HELD = 256  # frames
@@ -38,6 +39,7 @@ class Network:
         self._features = lru_cache(FEATURES_HELD)(lambda frame: features(shots[frame].name))
         self._lenses: dict[Hashable, Lens] = defaultdict(Lens)
         self._partners: dict[int, set[int]] = defaultdict(set)
+        self._strained: dict[int, dict[int, Tie]] = defaultdict(dict)
         self._tried: set[tuple[int, int]] = set()
         self._heights = deque([USUAL_HEIGHT] * 3, RECENT_HEIGHTS)
 
@@ -52,12 +54,10 @@ class Network:
             self._across_legs(blocks)
             if len(self.ties) == before:
                 break
-            count, blocks = len(blocks), lay_out(self.shots, self.views, self.ties)
-            if len(blocks) == count:
-                break
+            blocks = lay_out(self.shots, self.views, self.ties)
         if strained := [pair for block in blocks for pair in block.strained]:
             for one, other in strained:
-                del self.ties[one, other]
+                self._strained[one][other] = self.ties.pop((one, other))
                 self._partners[one].discard(other)
                 self._partners[other].discard(one)
             blocks = lay_out(self.shots, self.views, self.ties)
@@ -71,9 +71,22 @@ class Network:
             reached = reached | edge
         return reached
 
-    def pairs_among(self, frames: Sequence[int]) -> list[tuple[int, int]]:
-        """The ties of a block."""
-        return [(one, other) for one in frames for other in self._partners[one] if one < other]
+    def ties_among(self, frames: Sequence[int]) -> Ties:
+        """Those of a block, the surest first."""
+        pairs = [(one, other) for one in frames for other in self._partners[one] if one < other]
+        return {pair: self.ties[pair] for pair in sorted(pairs, key=lambda p: (-self.ties[p].strength, p))}
+
+    def strained_among(self, frames: Sequence[int]) -> Ties:
+        """The ties that a flat map of the block contradicts. They slipped, or the ground is not flat."""
+        own = set(frames)
+        return {
+            (one, other): tie for one in frames for other, tie in self._strained[one].items() if other in own
+        }
+
+    def add(self, one: int, other: int, tie: Tie) -> None:
+        self.ties[one, other] = tie
+        self._partners[one].add(other)
+        self._partners[other].add(one)
 
     def _along_legs(self) -> None:
         """Each frame with the next one. These pairs also give the lens."""
@@ -119,17 +132,30 @@ class Network:
             self._try_nearest(*map(np.concatenate, zip(*on_earth, strict=True)))
 
     def _try_nearest(self, frames: Array, places: Array, reach: Array) -> None:
-        tree = KDTree(places)
+        tree, place_of = KDTree(places), dict(zip(frames.tolist(), places.tolist(), strict=True))
         for frame, place, limit in zip(frames.tolist(), places, reach, strict=True):
             nearest = tree.query(place, NEAREST, distance_upper_bound=limit)[1]
-            near, tries = self.within({frame}, HOPS), 0
+            near, tries = self._leg(frame, place_of, limit) | self.within({frame}, HOPS), 0
             for other in frames[nearest[nearest < len(frames)]].tolist():
                 if tries == TRIES:
                     break
                 if other not in near and (min(frame, other), max(frame, other)) not in self._tried:
                     tries += 1
                     if self._try(frame, other):
-                        near = self.within({frame}, HOPS)
+                        near |= self.within({frame}, HOPS)
+
+    def _leg(self, frame: int, place_of: Mapping[int, list[float]], limit: float) -> set[int]:
+        """The frames before and after it that are tied in a chain which leads away from it."""
+        leg = set()
+        for way in (-1, 1):
+            last, reached = frame, 0.0
+            while last + way in self._partners[last] and reached < limit:
+                last += way
+                if (distance := math.dist(place_of[frame], place_of[last])) <= reached:
+                    break
+                leg.add(last)
+                reached = distance
+        return leg
 
     def _by_look(self, blocks: list[Block]) -> None:
         """Blocks without a position, with whichever frames resemble theirs."""
@@ -165,9 +191,7 @@ class Network:
         if tie is None:
             return False
         self._heights.extend([] if tie.height is None else [tie.height])
-        self.ties[one, other] = tie
-        self._partners[one].add(other)
-        self._partners[other].add(one)
+        self.add(one, other, tie)
         return True
 
     def _agreeing(self, one: int, other: int, pair: matching.Candidates) -> tuple[Array, Array, Array | None]:

@@ -22,6 +22,7 @@ MAX_PEAKS = 4
 USUAL_MISSES = 0.1  # share of the modules in both frames that the locator finds in only one
 MAX_MISSES = 0.45
 LEAD = 2.5  # in missed modules, over the next best parallax
+MIN_FOR_UNUSUAL = 8  # views that prove an unusual height; a few at the edge fit the next row as well
 MIN_FOR_WARP = 6  # modules
 
 
@@ -76,7 +77,8 @@ def tie_ground(one: LevelView, other: LevelView, here: Array, there: Array, heig
         moved, pairs = _settle(one, other, ground(one.corners) + parallax * baseline, tolerance)
         seen, missed = _missed(one, other, moved, pairs)
         surprise = 2 * np.log1p(((parallax / per_height - height) / HEIGHT_SPREAD) ** 2)
-        if len(pairs) and missed <= MAX_MISSES * seen:
+        unusual = abs((parallax - height * per_height) * baseline) > 2 * tolerance
+        if len(pairs) and missed <= MAX_MISSES * seen and seen - missed >= MIN_FOR_UNUSUAL * unusual:
             fits.append((missed - USUAL_MISSES * seen + surprise, parallax, moved, pairs))
     fits.sort(key=lambda fit: fit[0])
     if not fits:  # they may share only ground
