@@ -79,10 +79,10 @@ def adjust(
         pairs = np.searchsorted(block.frames, list(ties))
         shared = np.array([len(tie.modules) for tie in ties.values()])
         priors = _Priors(values, shots, gps if block.origin else gps * np.nan, pairs, shared)
-        cameras, points = _solve(
-            cameras, priors, frames[chosen], own, centres[chosen], scales[frames[chosen]]
-        )
-        depths = _depths(cameras, points, frames, modules, centres, whole)
+        cameras = _solve(cameras, priors, frames[chosen], own, centres[chosen], scales[frames[chosen]])
+        # A thermal outline goes on beyond the frame's edge, so it will do where there is no whole one.
+        usable = whole | (shots[0].thermal & (sums(modules, whole)[modules] == 0))
+        depths = _depths(cameras, frames, modules, centres, usable)
     usual = sums(frames, depths) / np.bincount(frames)
     outlines = cameras.on_map(frames[:, None], corners, depths[:, None])
     footprints = cameras.on_map(np.arange(len(views))[:, None], footprints, usual[:, None])
@@ -130,8 +130,8 @@ class _Priors:
 
 def _solve(
     cameras: _Cameras, priors: _Priors, frames: Array, modules: Array, seen: Array, scales: Array
-) -> tuple[_Cameras, Array]:
-    """Gauss-Newton, with the points eliminated first. Returns them as east, south and depth."""
+) -> _Cameras:
+    """Gauss-Newton, with the points eliminated first. Those are east, south and depth."""
     count = modules.max() + 1
     points = np.zeros((count, 3))
     points[:, :2] = as_xy(
@@ -161,7 +161,7 @@ def _solve(
         points -= (inverse @ (point_slope + mixed.T @ step)).reshape(-1, 3)
         values = cameras.values + step[:-1].reshape(-1, _COUNT)
         cameras = _Cameras(values, cameras.barrel + float(step[-1]), cameras.focals)
-    return cameras, points
+    return cameras
 
 
 def _linearised(
@@ -194,20 +194,19 @@ def _sparse(slopes: Array, columns: Array, width: int) -> csr_array:
     return csr_array((slopes.ravel(), indices, starts), (len(starts) - 1, width))
 
 
-def _depths(
-    cameras: _Cameras, points: Array, frames: Array, modules: Array, seen: Array, whole: Array
-) -> Array:
-    """For each view, the depth at which the rays to its module meet."""
-    rays, level = cameras.rays(frames, seen), cameras.on_map(frames, seen, np.zeros(len(seen)))
-    views, depths = np.bincount(modules), np.zeros(modules.max() + 1)
-    tree, nearest = KDTree(points[:, :2]), [*range(1, min(NEIGHBOURS, len(points)) + 1)]
-    for _ in range(2):  # where a module lies depends on its depth
-        places = sums(modules, level + depths[modules] * rays) / views
-        depths = np.median(points[tree.query(as_xy(places), nearest)[1], 2], axis=1)
+def _depths(cameras: _Cameras, frames: Array, modules: Array, seen: Array, usable: Array) -> Array:
+    """For each view, the depth at which its module's rays meet, or else its neighbours' in the frame."""
     apart, misses = (
-        (each - (sums(modules, each * whole) / sums(modules, whole).clip(1))[modules]) * whole
-        for each in (rays, level + depths[modules] * rays)
+        (each - (sums(modules, each * usable) / sums(modules, usable).clip(1))[modules]) * usable
+        for each in (cameras.rays(frames, seen), cameras.on_map(frames, seen, np.zeros(len(seen))))
     )
-    own = -sums(modules, (apart.conj() * misses).real) / (sums(modules, np.abs(apart) ** 2) + OWN_DEPTH**2)
+    weights, pulls = sums(modules, np.abs(apart) ** 2), -sums(modules, (apart.conj() * misses).real)
+    sure = np.flatnonzero((weights > OWN_DEPTH**2)[modules])
+    if not len(sure):
+        return np.zeros(len(seen))
+    places = np.column_stack([as_xy(seen), FREE * frames])
+    nearest = KDTree(places[sure]).query(places, [*range(1, min(NEIGHBOURS, len(sure)) + 1)])[1]
+    around = np.median((pulls[modules[sure]] / weights[modules[sure]])[nearest], axis=1)
+    around = sums(modules, around) / np.bincount(modules)
     limit = MAX_OWN_DEPTH * np.median(cameras.values[:, _HEIGHT])
-    return (depths + own.clip(-limit, limit))[modules]
+    return (around + ((pulls - weights * around) / (weights + OWN_DEPTH**2)).clip(-limit, limit))[modules]

@@ -3,32 +3,26 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, count, starmap
+from itertools import count
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from plml.io.parts import file_of
-from plml.records import Array
-from plml.survey.flight.adjustment import adjust
-from plml.survey.flight.camera import off_centre
 from plml.survey.flight.earth import in_space, to_degrees, to_map
-from plml.survey.flight.fitting import area, short_side
 from plml.survey.flight.landmarks import Shot, as_xy
-from plml.survey.flight.layout import Block, lay_out
+from plml.survey.flight.layout import lay_out
+from plml.survey.flight.merging import merge_views, sightings
 from plml.survey.flight.network import Network
 from plml.survey.flight.placing import Mapped, place
 from plml.survey.flight.stored import StoredFlight, View
-from plml.survey.flight.ties import Tie
-from plml.survey.flight.tracks import Sightings, gather, link
+from plml.survey.flight.tracks import doubled, gather
 
 MIN_MODULES = 3  # of a flight; fewer are photographs of one module
 MIN_TRAVEL_M = 1.0  # of a camera that is not known to fly; on a rig it stays where it is
 NEAR_M = 30.0  # a drone's frames that are closer than this probably overlap
-MAP_HOPS = 8  # ties, over which the map is true to a fraction of a module
 BETWEEN_BLOCKS_M = 1.5  # modules of two blocks that are this close by GPS may be one
-SAME_PLACE = 0.5  # of a module's shorter side, within one block
 
 UNTIED = "its frame could not be tied to the flight, so it may be counted twice"
 DOUBLED = "it lies on a module of frames that could not be tied to its own, so it may be counted twice"
@@ -76,7 +70,7 @@ def _flights(shots: Sequence[Shot], flight: StoredFlight) -> Iterator[Mapped]:
         own = [shots[frame] for frame in block.frames]
         moved = np.abs(block.offsets - block.offsets[0]).max() >= MIN_TRAVEL_M
         if len(own) > 1 and (moved or all(map(_is_airborne, own))):
-            mapped = _tied(network, block)
+            mapped = merge_views(network, block)
             if len(mapped.tracks.corners) >= MIN_MODULES:
                 cameras |= {(shot.shape, shot.thermal) for shot in own}
                 yield mapped
@@ -101,58 +95,10 @@ def _near_another(shots: Sequence[Shot]) -> set[int]:
     return set(frames[KDTree(places).query(places, 2)[0][:, 1] < NEAR_M].tolist())
 
 
-def _sightings(shots: Sequence[Shot], on_map: Sequence[Array], central: bool = False) -> Sightings:
-    radii = [np.abs(off_centre(shot, shot.corners.mean(axis=1))) * (not central) for shot in shots]
-    return Sightings(
-        np.repeat(np.arange(len(shots)), [len(shot.corners) for shot in shots]),
-        np.concatenate(on_map),
-        np.concatenate([shot.partial for shot in shots]),
-        np.concatenate([np.sqrt(area(shot.corners)) for shot in shots]),
-        np.concatenate(radii),
-    )
-
-
-def _tied(network: Network, block: Block) -> Mapped:
-    frames = block.frames.tolist()
-    shots, views = [network.shots[frame] for frame in frames], [network.views[frame] for frame in frames]
-    counts = [len(shot.corners) for shot in shots]
-    starts = dict(zip(frames, accumulate(counts, initial=0), strict=False))
-
-    def views_in(pair: tuple[int, int], tie: Tie) -> Array:
-        return tie.modules + [starts[end] for end in pair]
-
-    def adjusted() -> tuple[Array, Array, Array]:
-        ties = network.ties_among(frames)
-        labels = link(np.repeat(frames, counts), starmap(views_in, ties.items()))
-        return labels, *adjust(block, shots, views, ties, labels)
-
-    labels, outlines, footprints = adjusted()
-    strained = network.strained_among(frames)
-    if cleared := [pair for pair, tie in strained.items() if _coincide(outlines[views_in(pair, tie)])]:
-        for pair in cleared:
-            network.add(*pair, strained[pair])
-        labels, outlines, footprints = adjusted()
-    seen = _sightings(shots, [outlines])
-
-    def are_near(these: set[int], those: set[int]) -> bool:
-        one, other = (network.within({frames[i] for i in own}, MAP_HOPS // 2) for own in (these, those))
-        return not one.isdisjoint(other)
-
-    return Mapped(
-        [shot.name for shot in shots], seen, gather(seen, labels, are_near), block.origin, footprints
-    )
-
-
-def _coincide(pairs: Array) -> bool:
-    """Whether most of these pairs of outlines (n, 2, 4) lie on each other."""
-    misses = np.abs(np.diff(pairs.mean(axis=2)))[:, 0] / short_side(pairs).max(axis=1)
-    return bool(len(misses) and np.median(misses) < SAME_PLACE)
-
-
 def _untied(network: Network, frame: int) -> Mapped:
     shot, view = network.shots[frame], network.views[frame]
     (block,) = lay_out([shot], [view], {})
-    seen = _sightings([shot], [block.factors[0] * view.corners + block.offsets[0]])
+    seen = sightings([shot], block.factors[0] * view.corners + block.offsets[0])
     tracks = gather(seen, np.arange(len(shot.corners)), lambda these, those: False)
     return Mapped([shot.name], seen, tracks, block.origin, None, tied=False)
 
@@ -165,28 +111,27 @@ def _mosaic(windows: Sequence[Shot]) -> Mapped:
     for window, (top_left, top_right, bottom_left) in zip(windows, to_map(references, origin), strict=True):
         x, y = np.moveaxis((as_xy(window.corners) + 0.5) / window.shape[::-1], -1, 0)
         on_map.append(top_left + x * (top_right - top_left) + y * (bottom_left - top_left))
-    seen = _sightings(windows, on_map, central=True)
+    seen = sightings(windows, np.concatenate(on_map), central=True)
     tracks = gather(seen, np.arange(len(seen.frames)), lambda these, those: these != those)
     return Mapped([window.name for window in windows], seen, tracks, origin, None)
 
 
 def _doubts(blocks: Sequence[Mapped]) -> list[list[str | None]]:
     """For each module of each block, why it may have another row too."""
-    doubled, places = [], {}
-    for number, block in enumerate(blocks):
-        centres = block.tracks.corners.mean(axis=1)
-        reach = SAME_PLACE * np.median(short_side(block.tracks.corners))
-        doubled.append(KDTree(as_xy(centres)).query(as_xy(centres), 2)[0][:, 1] < reach)
-        if block.origin and block.tied:
-            places[number] = in_space(to_degrees(centres, block.origin))
+    in_doubt = [doubled(block.tracks.corners) for block in blocks]
+    places = {
+        number: in_space(to_degrees(block.tracks.corners.mean(axis=1), block.origin))
+        for number, block in enumerate(blocks)
+        if block.origin and block.tied
+    }
     if len(places) > 1:
         owners = np.repeat(list(places), [len(each) for each in places.values()])
         tree = KDTree(np.concatenate(list(places.values())))
         pairs = tree.query_pairs(BETWEEN_BLOCKS_M, output_type="ndarray")
         close = np.isin(np.arange(len(owners)), pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]])
         for number in places:
-            doubled[number] |= close[owners == number]
+            in_doubt[number] |= close[owners == number]
     return [
         [UNTIED if not block.tied else DOUBLED if twice else None for twice in own.tolist()]
-        for block, own in zip(blocks, doubled, strict=True)
+        for block, own in zip(blocks, in_doubt, strict=True)
     ]

@@ -18,6 +18,8 @@ TEXTURE_PX = 400  # along the longer side: coarse enough to lose a sensor's stri
 FEATURES = 800
 DESCRIPTOR_BYTES = 32
 RIM_PX = 5  # round a module, where its frame and its shadow's edge repeat
+EDGE_STEP = 4.0  # times the ground's median gradient
+EDGE_PX, EDGE_COHERENCE = 17, 0.8  # an edge is straight if its gradients are this alike over this length
 CONTRAST_PX = 13  # over which brightness and contrast are evened out
 CONTRAST_CELLS = 4.0  # the same among cells
 FLAT_SHARE = 0.3  # of the mean contrast; flatter parts are not raised to that of the others
@@ -111,7 +113,21 @@ def _ground(small: Array, image: ImageMeasurement, scale: float) -> tuple[Array,
     for module in image.modules:
         cv2.fillConvexPoly(mask, np.rint(module.grid.corners * scale).astype(np.int32), 0)
     mask = cv2.erode(mask, np.ones((RIM_PX, RIM_PX), np.uint8))
+    mask &= ~_straight_edges(small, mask)
     return _evened(small, mask, CONTRAST_PX), mask
+
+
+def _straight_edges(small: Array, mask: Array) -> Array:
+    """Those that stand out from the ground, with their ends. Most are shadows, alike at every table."""
+    smooth = cv2.GaussianBlur(small, (0, 0), 1)
+    x, y = (cv2.Sobel(smooth, cv2.CV_32F, order, 1 - order) * mask for order in (1, 0))
+    energy = x * x + y * y
+    ground = energy[::3, ::3][mask[::3, ::3] > 0]
+    strong = (energy > EDGE_STEP**2 * (np.median(ground) if ground.size else 0)).view(np.uint8)
+    total, upright, slanted = (cv2.blur(each, (EDGE_PX,) * 2) for each in (energy, x * x - y * y, 2 * x * y))
+    straight = strong & (cv2.magnitude(upright, slanted) > EDGE_COHERENCE * total)
+    edges = strong & cv2.dilate(straight, np.ones((EDGE_PX,) * 2, np.uint8))
+    return cv2.dilate(edges, np.ones((3, 3), np.uint8))
 
 
 def _cells(small: Array, image: ImageMeasurement, scale: float) -> tuple[Array, Array]:

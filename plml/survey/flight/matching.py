@@ -12,7 +12,7 @@ from plml.survey.flight.landmarks import Features, as_complex, as_xy
 CANDIDATES = 150  # the likest pairs of features
 TOLERANCE = 0.0125  # of the frame's longer side, for a similarity: 8 of 640 pixels
 WARP_TOLERANCE = 0.006
-MIN_PLACES = 10  # at which features agree; frames that do not overlap reach 5
+MIN_PLACES = 10  # at which features agree; frames that do not overlap seldom pass 5
 LEAD = 2.0  # over the next transform, which on a repeating pattern is one that slips by a period
 PLACE = 0.02  # features closer than this are one place, found at several sizes
 MAX_ZOOM = 1.8
@@ -45,13 +45,13 @@ def agreeing(here: Array, there: Array, still: Array) -> Array | None:
     Those that are `still` in the frame count only if nothing moves.
     """
     moving = _consensus(here, there, ~still)
-    chosen = moving if _places(here[moving]) >= MIN_PLACES else _consensus(here, there, np.ones_like(still))
-    places = _places(here[chosen])
-    if places < MIN_PLACES:
+    chosen = moving if places(here[moving]) >= MIN_PLACES else _consensus(here, there, np.ones_like(still))
+    count = places(here[chosen])
+    if count < MIN_PLACES:
         return None
     errors = np.abs(Warp(here[chosen], there[chosen])(here) - there)
     rival = _consensus(here, there, ~still & (errors > 3 * TOLERANCE))  # nearer ones are the same, but higher
-    return chosen if places >= LEAD * _places(here[rival]) else None
+    return chosen if count >= LEAD * places(here[rival]) else None
 
 
 def _consensus(here: Array, there: Array, among: Array) -> Array:
@@ -72,5 +72,5 @@ def _consensus(here: Array, there: Array, among: Array) -> Array:
     return chosen
 
 
-def _places(points: Array) -> int:
+def places(points: Array) -> int:
     return len(np.unique(np.round(points / PLACE)))

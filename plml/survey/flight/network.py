@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from plml.records import Array
 from plml.survey.flight import lookup, matching
+from plml.survey.flight.bearing import GPS_M, USUAL_MODULE_M
 from plml.survey.flight.camera import Lens, calibrate, focal_of, footprint, level, off_centre
 from plml.survey.flight.earth import in_space, to_degrees
 from plml.survey.flight.landmarks import Features, Shot, as_xy
@@ -24,6 +25,8 @@ REACH = 0.9  # of a frame's longer side on the ground
 HOPS = 3  # frames that so few ties connect need no tie of their own
 TRIES = 3  # for a frame, in each round
 ROUNDS = 2  # the ties of the first straighten the map, which shows further neighbours
+BRIDGE_PLACES = 12  # for a tie that no other can contradict; chance reaches 10 in one pair of 300
+SURE_FEATURES = 30  # of a tie that outweighs a jump of the GPS
 RECENT_HEIGHTS = 25
 FEW_FRAMES = 200  # are searched for overlaps even if no two in a row have one
 FEATURES_HELD = 256  # frames
@@ -40,6 +43,7 @@ class Network:
         self._lenses: dict[Hashable, Lens] = defaultdict(Lens)
         self._partners: dict[int, set[int]] = defaultdict(set)
         self._strained: dict[int, dict[int, Tie]] = defaultdict(dict)
+        self._joined = DisjointSet(range(len(shots)))
         self._tried: set[tuple[int, int]] = set()
         self._heights = deque([USUAL_HEIGHT] * 3, RECENT_HEIGHTS)
 
@@ -63,14 +67,6 @@ class Network:
             blocks = lay_out(self.shots, self.views, self.ties)
         return blocks
 
-    def within(self, frames: set[int], hops: int) -> set[int]:
-        """The frames that so many ties lead to."""
-        reached = edge = frames
-        for _ in range(hops):
-            edge = set().union(*(self._partners[frame] for frame in edge)) - reached
-            reached = reached | edge
-        return reached
-
     def ties_among(self, frames: Sequence[int]) -> Ties:
         """Those of a block, the surest first."""
         pairs = [(one, other) for one in frames for other in self._partners[one] if one < other]
@@ -82,11 +78,6 @@ class Network:
         return {
             (one, other): tie for one in frames for other, tie in self._strained[one].items() if other in own
         }
-
-    def add(self, one: int, other: int, tie: Tie) -> None:
-        self.ties[one, other] = tie
-        self._partners[one].add(other)
-        self._partners[other].add(one)
 
     def _along_legs(self) -> None:
         """Each frame with the next one. These pairs also give the lens."""
@@ -135,14 +126,14 @@ class Network:
         tree, place_of = KDTree(places), dict(zip(frames.tolist(), places.tolist(), strict=True))
         for frame, place, limit in zip(frames.tolist(), places, reach, strict=True):
             nearest = tree.query(place, NEAREST, distance_upper_bound=limit)[1]
-            near, tries = self._leg(frame, place_of, limit) | self.within({frame}, HOPS), 0
+            near, tries = self._leg(frame, place_of, limit) | within(self._partners, {frame}, HOPS), 0
             for other in frames[nearest[nearest < len(frames)]].tolist():
                 if tries == TRIES:
                     break
                 if other not in near and (min(frame, other), max(frame, other)) not in self._tried:
                     tries += 1
                     if self._try(frame, other):
-                        near |= self.within({frame}, HOPS)
+                        near |= within(self._partners, {frame}, HOPS)
 
     def _leg(self, frame: int, place_of: Mapping[int, list[float]], limit: float) -> set[int]:
         """The frames before and after it that are tied in a chain which leads away from it."""
@@ -168,14 +159,11 @@ class Network:
         block_of = np.zeros(len(self.shots), int)
         for number, block in enumerate(blocks):
             block_of[block.frames] = number
-        joined, tries = DisjointSet(range(len(blocks))), Counter[int]()
+        tries = Counter[int]()
         for one, other in lookup.look_alike(frames, self._features, block_of.tolist()):
-            ends = int(block_of[one]), int(block_of[other])
-            if joined.connected(*ends) or max(tries[one], tries[other]) >= TRIES:
-                continue
-            tries.update((one, other))
-            if self._try(one, other):
-                joined.merge(*ends)
+            if not self._joined.connected(one, other) and max(tries[one], tries[other]) < TRIES:
+                tries.update((one, other))
+                self._try(one, other)
 
     def _try(self, one: int, other: int, pair: matching.Candidates | None = None) -> bool:
         one, other = sorted((one, other))
@@ -184,21 +172,50 @@ class Network:
         self._tried.add((one, other))
         pair = pair or matching.candidates(self._features(one), self._features(other))
         here, there, chosen = self._agreeing(one, other, pair)
-        if chosen is None:
+        if chosen is None or (
+            matching.places(here[chosen]) < BRIDGE_PLACES and not self._joined.connected(one, other)
+        ):
             return False
         given = (self.views[one], self.views[other], here[chosen], there[chosen])
         tie = tie_ground(*given, median(self._heights)) if self.shots[one].thermal else tie_cells(*given)
-        if tie is None:
+        if tie is None or self._contradicted(one, other, tie, here[chosen] - there[chosen]):
             return False
         self._heights.extend([] if tie.height is None else [tie.height])
-        self.add(one, other, tie)
+        self.ties[one, other] = tie
+        self._partners[one].add(other)
+        self._partners[other].add(one)
+        self._joined.merge(one, other)
         return True
+
+    def _contradicted(self, one: int, other: int, tie: Tie, shifts: Array) -> bool:
+        """By GPS; or by the modules' motion, where the texture stood still and so may be the sensor's own."""
+        still = np.median(np.abs(shifts)) < matching.STILL
+        if still and self.shots[one].thermal:
+            own, partner = tie.modules.T
+            moves = (self.views[one].corners[own] - self.views[other].corners[partner]).mean(axis=1)
+            if not len(moves) or np.median(np.abs(moves)) > matching.STILL:
+                return True
+        fixes = [self.shots[frame].position for frame in (one, other)]
+        if not all(fixes):
+            return False
+        by_tie_m = abs(tie.offset) * USUAL_MODULE_M / self.views[other].module_size
+        slack_m = GPS_M if still or tie.strength < SURE_FEATURES else 3 * GPS_M
+        return math.dist(*in_space(np.array(fixes))) > 1.5 * by_tie_m + slack_m
 
     def _agreeing(self, one: int, other: int, pair: matching.Candidates) -> tuple[Array, Array, Array | None]:
         ends = (self.shots[one], pair.here.astype(complex)), (self.shots[other], pair.there.astype(complex))
         here, there = (level(shot, self._lenses[_camera(shot)], points) for shot, points in ends)
         still = np.abs(off_centre(*ends[0]) - off_centre(*ends[1])) < matching.STILL
         return here, there, matching.agreeing(here, there, still)
+
+
+def within(partners: Mapping[int, set[int]], frames: set[int], hops: int) -> set[int]:
+    """The frames that so many ties lead to."""
+    reached = edge = frames
+    for _ in range(hops):
+        edge = set().union(*(partners[frame] for frame in edge)) - reached
+        reached = reached | edge
+    return reached
 
 
 def _camera(shot: Shot) -> Hashable:

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from plml.records import Array
-from plml.survey.flight.fitting import area, axes, overlap
+from plml.survey.flight.fitting import area, axes, overlap, short_side
 from plml.survey.flight.landmarks import as_xy
 
 MAX_CLASHES = 0.3  # share of a tie's pairs that would put two modules of one frame into one; then it slipped
 SAME_OVERLAP = 0.5  # of two outlines on the map
+CUT_OVERLAP = 0.25  # of a whole one and one that every frame cuts, whose place is less sure
+SAME_PLACE = 0.5  # of a module's shorter side
 CENTRAL = 0.5  # of the frame's longer side: a view that far from its centre counts 1/e
 PARTIAL_WEIGHT = 0.05
 ODD_SIZE = 0.25  # an outline whose area is off the others' by this share counts 1/e
@@ -72,11 +74,13 @@ def gather(seen: Sightings, labels: Array, are_near: Callable[[set[int], set[int
     centres, reach = as_xy(tracks.corners.mean(axis=1)), np.abs(axes(tracks.corners)).max(axis=0)
     support = np.bincount(tracks.of_view, tracks.weights)
     rank = np.argsort(np.argsort(-support, kind="stable"))
-    pairs = KDTree(centres).query_pairs(0.6 * float(np.median(reach)), output_type="ndarray")
+    pairs = KDTree(centres).query_pairs(0.8 * float(np.median(reach)), output_type="ndarray")
     pairs = np.where((rank[pairs[:, 0]] < rank[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1])
     step = tracks.corners[pairs[:, 1]].mean(axis=1) - tracks.corners[pairs[:, 0]].mean(axis=1)
     across, down = axes(tracks.corners[pairs[:, 0]])
-    pairs = pairs[np.maximum(np.abs((step / across).real), np.abs((step / down).real)) < 0.7]
+    apart = np.maximum(np.abs((step / across).real), np.abs((step / down).real))
+    pairs, apart = pairs[apart < 1 - CUT_OVERLAP], apart[apart < 1 - CUT_OVERLAP]
+    whole = np.bincount(tracks.of_view, ~seen.partial) > 0
     order = np.argsort(tracks.of_view, kind="stable")
     starts = np.searchsorted(tracks.of_view[order], np.arange(len(centres) + 1))
 
@@ -84,14 +88,21 @@ def gather(seen: Sightings, labels: Array, are_near: Callable[[set[int], set[int
         return set(seen.frames[order[starts[track] : starts[track + 1]]].tolist())
 
     into = np.arange(len(centres))
-    for better, worse in pairs[np.lexsort((rank[pairs[:, 0]], rank[pairs[:, 1]]))].tolist():
+    for better, worse in pairs[np.lexsort((apart, rank[pairs[:, 1]]))].tolist():
+        least = CUT_OVERLAP if whole[better] and not whole[worse] else SAME_OVERLAP
         if (
             (into[better], into[worse]) == (better, worse)
-            and overlap(tracks.corners[better], tracks.corners[worse]) >= SAME_OVERLAP
+            and overlap(tracks.corners[better], tracks.corners[worse]) >= least
             and are_near(frames_of(worse), frames_of(better))
         ):
             into[worse] = better
     return _average(seen, into[tracks.of_view])
+
+
+def doubled(corners: Array) -> Array:
+    """Which of these outlines lie on another."""
+    centres = as_xy(corners.mean(axis=1))
+    return KDTree(centres).query(centres, 2)[0][:, 1] < SAME_PLACE * np.median(short_side(corners))
 
 
 def _average(seen: Sightings, labels: Array) -> Tracks:
