@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 import psutil
 
+from plml.cli.status import SOME_INPUTS_FAILED
 from plml.simulate.cells import procedural_tiles, smooth_noise
 from plml.simulate.elpv import elpv_modules, is_installed
 from plml.simulate.scenes import slanted_photograph
@@ -56,13 +57,18 @@ def write_crops(folder: Path, count: int) -> None:
     _write_links(folder, [crop.astype(np.uint8) for crop in crops], count)
 
 
-def run_inspect(folder: Path, out: Path, flags: Sequence[str] = ()) -> tuple[float, float]:
+def run_inspect(
+    folder: Path, out: Path, flags: Sequence[str] = (), refusals: bool = False
+) -> tuple[float, float]:
     """`run_plml` for an inspection."""
-    return run_plml(["inspect", str(folder), "--out", str(out), *flags])
+    return run_plml(["inspect", str(folder), "--out", str(out), *flags], refusals)
 
 
-def run_plml(arguments: Sequence[str]) -> tuple[float, float]:
-    """Seconds from start to exit, and the peak of the resident megabytes of all its processes together."""
+def run_plml(arguments: Sequence[str], refusals: bool = False) -> tuple[float, float]:
+    """Seconds from start to exit, and the peak of the resident megabytes of all its processes together.
+
+    With `refusals`, some files may give no result, as a flight's frames without modules do.
+    """
     start = time.perf_counter()
     command = [sys.executable, "-m", "plml", *arguments]
     run = psutil.Popen(command, stdout=subprocess.DEVNULL)
@@ -71,7 +77,7 @@ def run_plml(arguments: Sequence[str]) -> tuple[float, float]:
         with suppress(psutil.Error):  # a worker has just ended, or the time to wait
             peak = max(peak, sum(process.memory_info().rss for process in (run, *run.children())))
             run.wait(SAMPLE_S)
-    if run.returncode:
+    if run.returncode not in (0, SOME_INPUTS_FAILED * refusals):
         sys.exit(f"plml {arguments[0]} ended with status {run.returncode}, so its time means nothing")
     return time.perf_counter() - start, peak / 1e6
 

@@ -1,7 +1,6 @@
 """One source in, one measurement out: read it, and hand it to the package of its modality."""
 
 import logging
-import re
 import zlib
 from dataclasses import replace
 from importlib.util import find_spec
@@ -15,7 +14,7 @@ from plml.daylight.source import extract_source
 from plml.errors import PlmlError
 from plml.io import mosaic
 from plml.io.cameras import read_camera, read_pose
-from plml.io.flight_video import read_frame
+from plml.io.flight_video import is_named_thermal, read_frame
 from plml.io.parts import part_of
 from plml.io.pictures import as_luminescence, decode
 from plml.io.sources import read_bytes
@@ -40,7 +39,6 @@ _NO_RASTERIO = (
     'in the plml checkout, run: pip install ".[formats]"'
 )
 _NO_MODULE = "no module found"
-_THERMAL_VIDEO = re.compile(r"^DJI_\w+_(?:T|THRM)$|^IRX_\d+$", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
 
@@ -162,7 +160,7 @@ def read_source(source: Source, settings: Settings) -> Picture:
     """The picture of a source; a stack is extracted first."""
     if part := part_of(source, "frame"):
         data, meta, pose = read_frame(source.path, part[0], source.name)
-        if settings.modality == "auto" and _THERMAL_VIDEO.search(source.path.stem):
+        if settings.modality == "auto" and is_named_thermal(source.path):
             settings = replace(settings, modality="ir")
         return replace(_read_picture(data, source.name, settings), meta=meta, pose=pose)
     if part_of(source, "xywh") and (window := _window_of(source, settings)):

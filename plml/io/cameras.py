@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from plml.io import jpeg
+from plml.io import jpeg, tiff
 from plml.io.exif import read_camera_tags, read_focal
 from plml.records import Pose
 
@@ -60,7 +60,7 @@ def read_camera(data: bytes, name: str) -> Camera:
 
 def read_pose(data: bytes, shape: tuple[int, ...]) -> Pose | None:
     """What a drone wrote into a picture of this shape; None if it is from no drone."""
-    xmp = _xmp(data)
+    xmp = _xmp(data) or (read_camera_tags(data)[3] if data.startswith(tiff.SIGNATURES) else "")
     keys = ("GimbalYawDegree", "GimbalPitchDegree", "GimbalRollDegree", "RelativeAltitude")
     found = (_NUMBER.fullmatch(_field(xmp, key)) for key in keys)
     yaw, pitch, roll, height = (float(each[0]) if each else None for each in found)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -21,16 +22,27 @@ PROBE_GAP_S = 0.1
 PROBE_PX = 256
 MIN_STRAIGHTNESS = 0.8  # of the path at one probe; shake goes to and fro
 MIN_PROBE_SHIFT = 0.004  # of the frame; less cannot be told from noise
+MIN_MOVING = 1 / 3  # share of the probes
 MIN_TRAVEL = 0.5  # frames, in the whole video
 STEP = 0.2  # of the frame along the motion, between the frames that are inspected: five views of a module
 MAX_STEP_S = 2.0
 USUAL_RATE = 30.0
 
+_THERMAL_NAME = re.compile(r"DJI_\w+_(?:T|THRM)|IRX_\d+", re.IGNORECASE)
+
 _log = logging.getLogger(__name__)
 
 
-def flight_frames(path: Path) -> list[int]:
-    """The frames to inspect, from 1; none if the camera stands still, as for a daylight recording."""
+def is_named_thermal(path: Path) -> bool:
+    """Whether a video has the name that a drone gives to those of its thermal camera."""
+    return bool(_THERMAL_NAME.fullmatch(path.stem))
+
+
+def flight_frames(path: Path, thermal: bool = False) -> list[int]:
+    """The frames to inspect, from 1.
+
+    There are none if the camera stands still, as for a daylight recording, which a `thermal` video is not.
+    """
     with _opened(path) as video:
         count, rate = int(video.get(cv2.CAP_PROP_FRAME_COUNT)), _rate(video)
         if count < 2:
@@ -38,9 +50,10 @@ def flight_frames(path: Path) -> list[int]:
         gap = max(min(round(PROBE_GAP_S * rate), count // (PROBES * PROBE_STEPS)), 1)
         starts = np.unique(np.linspace(0, max(count - 2 - gap * PROBE_STEPS, 0), PROBES).astype(int))
         speeds = [_speed(video, start, gap) for start in starts.tolist()]
-    if np.mean(np.array(speeds) > 0) < 1 / 3 or np.mean(speeds) * count < MIN_TRAVEL:
+    moving = [speed for speed in speeds if speed]
+    if not thermal and (len(moving) < MIN_MOVING * len(speeds) or np.mean(speeds) * count < MIN_TRAVEL):
         return []
-    stride = int(np.clip(STEP / np.percentile(speeds, 85), 1, max(MAX_STEP_S * rate, 1)))
+    stride = int(np.clip(STEP / np.percentile(moving, 85) if moving else count, 1, max(MAX_STEP_S * rate, 1)))
     return list(range(1, count + 1, stride))
 
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 from plml.daylight.options import DaylightOptions
 from plml.errors import PlmlError
 from plml.io import mosaic
-from plml.io.flight_video import flight_frames
+from plml.io.flight_video import flight_frames, is_named_thermal
 from plml.io.parts import frame_name, window_name
 from plml.io.sources import read_head
 from plml.io.srt import log_beside
 from plml.io.stacks import video
+from plml.schema import THERMAL
 from plml.settings import Settings
 from plml.survey.discover import digest, stamp_path
 from plml.survey.store import Input
@@ -26,7 +27,8 @@ def split(source: Input, settings: Settings) -> Iterator[Input]:
         if source.member or settings.kind != "scene":
             pass
         elif suffix in video.SUFFIXES and _may_fly(settings) and video.is_video(read_head(source), suffix):
-            names = [frame_name(source.name, number) for number in flight_frames(source.path)]
+            thermal = settings.modality == THERMAL or is_named_thermal(source.path)
+            names = [frame_name(source.name, number) for number in flight_frames(source.path, thermal)]
             if log := log_beside(source.path):
                 stamp = digest((stamp, stamp_path(log)))
         elif source.size >= MIN_MOSAIC_BYTES and mosaic.is_geotiff(source.path):

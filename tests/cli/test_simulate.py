@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 
 from plml.cli.main import app
 from plml.io.pictures import read_picture
+from plml.pipeline import read
 from plml.simulate.scenes import random_scene
 from plml.survey.discover import discover
 
@@ -39,4 +40,13 @@ def test_a_stacks_truth_is_what_brightens_during_the_sweep(tmp_path):
 def test_a_thermal_frame_is_in_celsius_and_has_a_hot_cell(tmp_path):
     (truth,) = simulate(tmp_path, "--modality", "ir", "--count", "1")
     assert 20 < np.median(tifffile.imread(tmp_path / truth["image"])) < 70
+    assert "hot_cell" in [module["thermal_pattern"] for module in truth["modules"]]
+
+
+def test_a_flights_frames_tell_where_the_drone_was(tmp_path):
+    (truth,) = simulate(tmp_path, "--flight", "--modality", "ir", "--count", "2")
+    first, second = (read(path) for path in sorted(tmp_path.glob("*.tif")))
+    assert first.radiometric and (first.pose.yaw_deg, first.pose.pitch_deg) == (95, -90)
+    assert abs(first.pose.focal - truth["description"]["focal"]) < 0.001
+    assert 0 < abs(second.meta["latitude"] - truth["modules"][0]["latitude"]) < 0.0003
     assert "hot_cell" in [module["thermal_pattern"] for module in truth["modules"]]

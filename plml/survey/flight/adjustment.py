@@ -16,10 +16,10 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from plml.records import Array
-from plml.survey.flight.bearing import GPS_M, YAW_RAD, compass_of, fit_to_earth, fixes_of
+from plml.survey.flight.bearing import GPS_M, YAW_RAD, compass_of
 from plml.survey.flight.fitting import robust, sums
 from plml.survey.flight.landmarks import Shot, as_complex, as_xy
-from plml.survey.flight.layout import Block, Ties
+from plml.survey.flight.layout import Block
 from plml.survey.flight.ties import LevelView
 
 MODULES_A_FRAME = 20  # that take part, at least; more would cost time and gain little
@@ -57,12 +57,30 @@ class _Cameras:
         return as_complex(self.values[frames, _PLACE]) + distances * self.rays(frames, points)
 
 
-def adjust(
-    block: Block, shots: Sequence[Shot], views: Sequence[LevelView], ties: Ties, labels: Array
-) -> tuple[Array, Array]:
-    """The outline on the map of each module of each frame, and of each frame.
+@dataclass(frozen=True, eq=False)
+class Adjusted:
+    """Frames on a map."""
 
-    Views of one module have the same label.
+    outlines: Array  # (views, 4): each module of each frame
+    footprints: Array  # (frames, 4)
+    factors: Array  # as a block's, at the depth of the frame's modules
+    places: Array  # of the cameras
+
+
+def adjust(
+    block: Block,
+    shots: Sequence[Shot],
+    views: Sequence[LevelView],
+    gps: Array,
+    ties: tuple[Array, Array],
+    labels: Array,
+) -> Adjusted:
+    """Start from a flat layout.
+
+    Args:
+        gps: Each frame's fix on the block's map, or NaN.
+        ties: The (n, 2) tied frames by their index in the block, and how many modules each pair shares.
+        labels: One for each module of each frame. Views of one module have the same.
     """
     frames = np.repeat(np.arange(len(views)), [len(view.corners) for view in views])
     corners, footprints = np.concatenate([v.corners for v in views]), np.array([v.footprint for v in views])
@@ -73,12 +91,10 @@ def adjust(
     sizes = np.array([view.module_size for view in views]).clip(1e-6)
     scales = np.median(sizes * values[:, _HEIGHT]) / sizes
     cameras = _Cameras(values, 0.0, np.array([view.focal for view in views]))
-    depths, gps = np.zeros(len(frames)), fixes_of(shots)[1]
+    depths = np.zeros(len(frames))
     if (chosen := _chosen(frames, modules, whole)).any():
         own = np.unique(modules[chosen], return_inverse=True)[1]
-        pairs = np.searchsorted(block.frames, list(ties))
-        shared = np.array([len(tie.modules) for tie in ties.values()])
-        priors = _Priors(values, shots, gps if block.origin else gps * np.nan, pairs, shared)
+        priors = _Priors(values, shots, gps, *ties)
         cameras = _solve(cameras, priors, frames[chosen], own, centres[chosen], scales[frames[chosen]])
         # A thermal outline goes on beyond the frame's edge, so it will do where there is no whole one.
         usable = whole | (shots[0].thermal & (sums(modules, whole)[modules] == 0))
@@ -87,9 +103,7 @@ def adjust(
     outlines = cameras.on_map(frames[:, None], corners, depths[:, None])
     footprints = cameras.on_map(np.arange(len(views))[:, None], footprints, usual[:, None])
     factors = (cameras.values[:, _HEIGHT] + usual) * np.exp(1j * cameras.values[:, _HEADING])
-    places = as_complex(cameras.values[:, _PLACE])
-    factor, offset = (block.origin and fit_to_earth(shots, factors, places, gps)) or (1, 0)
-    return factor * outlines + offset, factor * footprints + offset
+    return Adjusted(outlines, footprints, factors, as_complex(cameras.values[:, _PLACE]))
 
 
 def _chosen(frames: Array, modules: Array, whole: Array) -> Array:

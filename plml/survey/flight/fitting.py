@@ -1,10 +1,10 @@
 """Transforms of the plane, fitted to pairs of complex points, and measures of outlines."""
 
-import cv2
+import math
+
 import numpy as np
 
 from plml.records import Array
-from plml.survey.flight.landmarks import as_xy
 
 OUTLIER = 4.0  # standard deviations
 STIFFNESS = 0.02  # against shear and perspective, so that points along one line cannot bend the rest
@@ -50,10 +50,28 @@ def area(corners: Array) -> Array:
 
 
 def overlap(one: Array, other: Array) -> float:
-    """The share of the smaller of two outlines that the larger covers."""
-    unit = max(float(short_side(one)), 1e-9) / 100  # OpenCV works in single precision, with a fixed tolerance
-    quads = [as_xy((each - one[0]) / unit).astype(np.float32) for each in (one, other)]
-    return cv2.intersectConvexConvex(*quads)[0] / max(min(map(cv2.contourArea, quads)), 1e-9)
+    """The share of the smaller of two convex outlines that the larger covers.
+
+    This is Sutherland and Hodgman's clipping. OpenCV's finds nothing where two sides lie on one line.
+    """
+    first, second = ((each - one[0]).tolist() for each in (one, other))
+    shared, turn = first, math.copysign(1, _signed_area(second))
+    for start, end in _sides(second):
+        depth = {point: turn * ((point - start) * (end - start).conjugate()).imag for point in shared}
+        sides, shared = _sides(shared), []
+        for here, there in sides:
+            shared += [here] * (depth[here] >= 0)
+            if depth[here] * depth[there] < 0:
+                shared.append(here + (there - here) * depth[here] / (depth[here] - depth[there]))
+    return abs(_signed_area(shared)) / max(min(abs(_signed_area(each)) for each in (first, second)), 1e-18)
+
+
+def _sides(polygon: list[complex]) -> list[tuple[complex, complex]]:
+    return list(zip(polygon, polygon[1:] + polygon[:1], strict=True))
+
+
+def _signed_area(polygon: list[complex]) -> float:
+    return sum((here.conjugate() * there).imag for here, there in _sides(polygon)) / 2
 
 
 def robust(weights: Array | float, misses: Array) -> Array:

@@ -13,7 +13,15 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import splu
 
 from plml.records import Array
-from plml.survey.flight.bearing import GPS_M, USUAL_MODULE_M, YAW_RAD, compass_of, fit_to_earth, fixes_of
+from plml.survey.flight.bearing import (
+    GPS_M,
+    GPS_NOISE_M,
+    USUAL_MODULE_M,
+    YAW_RAD,
+    compass_of,
+    fit_to_earth,
+    fixes_of,
+)
 from plml.survey.flight.earth import Position
 from plml.survey.flight.fitting import robust, wrapped
 from plml.survey.flight.landmarks import Shot
@@ -85,10 +93,10 @@ def _block(
     origin, gps = fixes_of(shots)
     if not (fit := origin and fit_to_earth(shots, factors, offsets, gps)):
         return Block(frames, factors, offsets, None, strained)
-    factor, start = fit[0], fit[0] * offsets + fit[1]
-    offsets = graph.solve(
-        factor * moves, abs(factor) * errors, gps, np.where(np.isnan(gps), np.nan, GPS_M), start
-    )
+    factor, offsets = fit[0], fit[0] * offsets + fit[1]
+    for error_m in (GPS_M, GPS_NOISE_M):  # a flat map strays, and has to show which legs are neighbours
+        trust = np.where(np.isnan(gps), np.nan, error_m)
+        offsets = graph.solve(factor * moves, abs(factor) * errors, gps, trust, offsets)
     return Block(frames, factor * factors, offsets, origin, strained)
 
 

@@ -1,6 +1,5 @@
 """From the ties of one block to its physical modules on an adjusted map."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import accumulate, starmap
@@ -8,12 +7,12 @@ from itertools import accumulate, starmap
 import numpy as np
 
 from plml.records import Array
-from plml.survey.flight.adjustment import adjust
 from plml.survey.flight.camera import off_centre
 from plml.survey.flight.fitting import area, short_side
 from plml.survey.flight.landmarks import Shot
 from plml.survey.flight.layout import Block
 from plml.survey.flight.network import Network, within
+from plml.survey.flight.patches import Patchwork
 from plml.survey.flight.placing import Mapped
 from plml.survey.flight.ties import Tie
 from plml.survey.flight.tracks import SAME_PLACE, Sightings, doubled, gather, link
@@ -51,29 +50,26 @@ def merge_views(network: Network, block: Block) -> Mapped:
     def views_in(pair: tuple[int, int], tie: Tie) -> Array:
         return tie.modules + [starts[end] for end in pair]
 
-    ties = dict(network.ties_among(frames))
+    ties = network.ties_among(frames)
+    patchwork = Patchwork(block, shots, views, ties)
     labels = link(frame_of, starmap(views_in, ties.items()))
-    outlines, footprints = adjust(block, shots, views, ties, labels)
+    outlines, footprints = patchwork.map(labels)
     strained = network.strained_among(frames)
     if cleared := {pair: tie for pair, tie in strained.items() if _coincide(outlines[views_in(pair, tie)])}:
-        ties |= cleared
-        labels = link(frame_of, starmap(views_in, ties.items()))
-        outlines, footprints = adjust(block, shots, views, ties, labels)
-    partners: dict[int, set[int]] = defaultdict(set)
-    met = np.searchsorted(frames, list(ties))
+        patchwork.meet(np.searchsorted(frames, list(cleared)))
+        labels = link(frame_of, starmap(views_in, {**ties, **cleared}.items()))
+        outlines, footprints = patchwork.map(labels)
     for rounds_left in reversed(range(MAX_ROUNDS)):
-        for one, other in met.tolist():
-            partners[one].add(other)
-            partners[other].add(one)
         seen = sightings(shots, outlines)
-        tracks = gather(seen, labels, partial(_are_near, partners))
+        tracks = gather(seen, labels, partial(_are_near, patchwork.partners))
         firsts = np.unique(labels, return_index=True)[1]
         leaders = np.unique(tracks.of_view, return_index=True)[1][tracks.of_view[firsts]]
         met = seen.frames[np.column_stack([firsts, leaders])[firsts != leaders]]
         if not (rounds_left and len(met) and doubled(tracks.corners).any()):
             break
+        patchwork.meet(met)
         labels = tracks.of_view
-        outlines, footprints = adjust(block, shots, views, ties, labels)
+        outlines, footprints = patchwork.map(labels)
     return Mapped([shot.name for shot in shots], seen, tracks, block.origin, footprints)
 
 

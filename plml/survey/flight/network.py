@@ -17,16 +17,18 @@ from plml.survey.flight.camera import Lens, calibrate, focal_of, footprint, leve
 from plml.survey.flight.earth import in_space, to_degrees
 from plml.survey.flight.landmarks import Features, Shot, as_xy
 from plml.survey.flight.layout import Block, Ties, lay_out
-from plml.survey.flight.ties import USUAL_HEIGHT, LevelView, Tie, tie_cells, tie_ground
+from plml.survey.flight.ties import HEIGHT_SPREAD, USUAL_HEIGHT, LevelView, Tie, tie_cells, tie_ground
 
 SKIPS = (2, 3)  # frames ahead to try, past a blurred one or another camera's
 NEAREST = 40  # frames, among which those of the next leg are sought
 REACH = 0.9  # of a frame's longer side on the ground
 HOPS = 3  # frames that so few ties connect need no tie of their own
+CLOSE = 0.3  # unless they are within this share of the reach: the path may be a poor one
 TRIES = 3  # for a frame, in each round
 ROUNDS = 2  # the ties of the first straighten the map, which shows further neighbours
 BRIDGE_PLACES = 12  # for a tie that no other can contradict; chance reaches 10 in one pair of 300
-SURE_FEATURES = 30  # of a tie that outweighs a jump of the GPS
+SURE_FEATURES = 30  # of a tie that outweighs a jump of the GPS, or a flat map
+STILL_SHARE = 0.85  # of the modules, which both frames of a hovering drone have
 RECENT_HEIGHTS = 25
 FEW_FRAMES = 200  # are searched for overlaps even if no two in a row have one
 FEATURES_HELD = 256  # frames
@@ -59,7 +61,7 @@ class Network:
             if len(self.ties) == before:
                 break
             blocks = lay_out(self.shots, self.views, self.ties)
-        if strained := [pair for block in blocks for pair in block.strained]:
+        if strained := [pair for block in blocks for pair in block.strained if not self._is_sure(pair)]:
             for one, other in strained:
                 self._strained[one][other] = self.ties.pop((one, other))
                 self._partners[one].discard(other)
@@ -78,6 +80,12 @@ class Network:
         return {
             (one, other): tie for one in frames for other, tie in self._strained[one].items() if other in own
         }
+
+    def _is_sure(self, pair: tuple[int, int]) -> bool:
+        """Many features and the usual height of the modules leave no room for a slip."""
+        tie = self.ties[pair]
+        usual = tie.height is None or abs(tie.height - median(self._heights)) < HEIGHT_SPREAD
+        return usual and tie.strength >= SURE_FEATURES
 
     def _along_legs(self) -> None:
         """Each frame with the next one. These pairs also give the lens."""
@@ -125,12 +133,17 @@ class Network:
     def _try_nearest(self, frames: Array, places: Array, reach: Array) -> None:
         tree, place_of = KDTree(places), dict(zip(frames.tolist(), places.tolist(), strict=True))
         for frame, place, limit in zip(frames.tolist(), places, reach, strict=True):
-            nearest = tree.query(place, NEAREST, distance_upper_bound=limit)[1]
-            near, tries = self._leg(frame, place_of, limit) | within(self._partners, {frame}, HOPS), 0
-            for other in frames[nearest[nearest < len(frames)]].tolist():
-                if tries == TRIES:
-                    break
-                if other not in near and (min(frame, other), max(frame, other)) not in self._tried:
+            distances, nearest = tree.query(place, NEAREST, distance_upper_bound=limit)
+            leg, near, tries = self._leg(frame, place_of, limit), within(self._partners, {frame}, HOPS), 0
+            for other, distance in zip(
+                frames[nearest[nearest < len(frames)]].tolist(), distances, strict=False
+            ):
+                needless = other == frame or other in leg or (other in near and distance > CLOSE * limit)
+                if (
+                    tries < TRIES
+                    and not needless
+                    and (min(frame, other), max(frame, other)) not in self._tried
+                ):
                     tries += 1
                     if self._try(frame, other):
                         near |= within(self._partners, {frame}, HOPS)
@@ -193,13 +206,14 @@ class Network:
         if still and self.shots[one].thermal:
             own, partner = tie.modules.T
             moves = (self.views[one].corners[own] - self.views[other].corners[partner]).mean(axis=1)
-            if not len(moves) or np.median(np.abs(moves)) > matching.STILL:
+            most = max(len(self.views[frame].corners) for frame in (one, other))
+            if len(moves) < STILL_SHARE * most or np.median(np.abs(moves)) > matching.STILL / 2:
                 return True
         fixes = [self.shots[frame].position for frame in (one, other)]
         if not all(fixes):
             return False
         by_tie_m = abs(tie.offset) * USUAL_MODULE_M / self.views[other].module_size
-        slack_m = GPS_M if still or tie.strength < SURE_FEATURES else 3 * GPS_M
+        slack_m = GPS_M * (1 / 3 if still else 1 if tie.strength < SURE_FEATURES else 3)
         return math.dist(*in_space(np.array(fixes))) > 1.5 * by_tie_m + slack_m
 
     def _agreeing(self, one: int, other: int, pair: matching.Candidates) -> tuple[Array, Array, Array | None]:

@@ -6,6 +6,7 @@ have to single one out, or there is no tie.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class LevelView:
     footprint: Array
     focal: float
 
-    @property
+    @cached_property
     def module_size(self) -> float:
         """The root of a usual module's area."""
         whole = self.corners if self.partial.all() else self.corners[~self.partial]
@@ -91,6 +92,11 @@ def tie_ground(one: LevelView, other: LevelView, here: Array, there: Array, heig
     if any(fit[0] < cost + LEAD and shared.isdisjoint(map(tuple, fit[3].tolist())) for fit in fits[1:]):
         return None
     tells = abs(baseline) * per_height > tolerance / 4
+    # A module that the frame cuts may lie far from the whole ones, and be drawn onto the next row.
+    own, partner = pairs.T
+    drawn = np.abs(ground(centres[own]) + parallax * baseline - targets[partner]) > 2 * tolerance
+    kept = ~(drawn & (one.partial[own] | other.partial[partner]))
+    pairs = pairs[kept] if kept.any() else pairs
     own = pairs[:, 0]
     measured = parallax / per_height if tells else None
     return _tie(one.corners[own].ravel(), moved[own].ravel(), pairs, len(here), measured)

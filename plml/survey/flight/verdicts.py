@@ -76,7 +76,8 @@ def decide(
             max(ruled, key=lambda view: (said[view].excluded, said[view].ruled, said[view].urgency))
         )
     clear = [view for view in views if said[view].urgency == 0]
-    standing, dropped = [], []
+    standing: list[tuple[View, list[View]]] = []
+    dropped: list[tuple[View, list[View]]] = []
     for view in (view for view in views if said[view].urgency > 0):
         agreeing = [other for other in views if other == view or _shows_too(view, other, said, face_of)]
         peers = [other for other in views if other.whole and other.weight >= PEER_WEIGHT * view.weight]
@@ -85,11 +86,8 @@ def decide(
         stays = said[view].pattern == "hot_cell" and len(agreeing) >= MIN_STAYING
         outweighed = not view.whole and bool(denying) and len(agreeing) == 1
         holds = len(denying) < MIN_DENIALS or share >= (MIN_STAYING_SHARE if stays else MAJORITY)
-        if (holds and not outweighed) or not clear:
-            standing.append((view, agreeing))
-        else:
-            dropped.append(view)
-    if standing:
+        (standing if holds and not outweighed else dropped).append((view, agreeing))
+    if standing := standing or ([] if clear else dropped):  # only a view that is clear can clear the module
         # Of the views of one fault, the best speaks for it; of different faults, the most urgent.
         firsts = [
             (view, agreeing)
@@ -105,7 +103,7 @@ def decide(
     if not dropped:
         return verdict((clear or views)[0])
     shown = f"{len(dropped)} of {len(views)} views"
-    if said[dropped[0]].pattern:
+    if said[dropped[0][0]].pattern:
         return verdict(clear[0], remark=f"warm in only {shown}: taken for a glint or a reflection")
     return verdict(clear[0], remark=f"a finding in {shown} is not in the others")
 
