@@ -43,6 +43,7 @@ nav:
       - power.md
       - compare.md
       - thermal.md
+      - flights.md
       - daylight.md
       - archives.md
   - Training:

@@ -23,7 +23,12 @@ def row(column):
 
 
 @pytest.mark.parametrize(
-    ("file", "columns"), [("cells.csv", schema.CELL_COLUMNS), ("modules.csv", schema.MODULE_COLUMNS)]
+    ("file", "columns"),
+    [
+        ("cells.csv", schema.CELL_COLUMNS),
+        ("modules.csv", schema.MODULE_COLUMNS),
+        ("plant.csv", schema.PLANT_COLUMNS),
+    ],
 )
 def test_the_manual_has_a_row_for_each_column_and_no_other(file, columns):
     section = RESULTS.split(f"## {file}\n")[1].split("\n## ")[0]
