@@ -1,4 +1,5 @@
 import json
+import sys
 
 import numpy as np
 import pandas
@@ -43,6 +44,8 @@ def test_a_fine_tuned_locator_is_tracked_and_finds_modules(table, monkeypatch):
     assert "ELPV" not in [entry["name"] for entry in spec.training_data]
     (module,) = plml.inspect("0.png", plml.Settings(locator="mine", effort="fast")).modules
     assert (module.grid.rows, module.grid.cols) == (4, 9)
+    # MLflow puts the logged code on the path, from where the workers of later tests would import it.
+    monkeypatch.setattr(sys, "path", sys.path.copy())
     with connected() as mlflow:
         served = mlflow.pyfunc.load_model(trained.uri)
         answer = served.predict(pandas.DataFrame({"image": [(table.parent / "1.png").read_bytes()]}))
