@@ -13,7 +13,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from plml.classify.cascade import PASS_ON
+from plml.classify.cascade import not_cleared
 from plml.classify.inference import load_model, sigmoid
 from plml.classify.maps import defect_masks, line_length
 from plml.classify.prepare import prepare_tiles, resize
@@ -92,15 +92,14 @@ def int8(run: Evaluation, model: str) -> None:
 
 
 def screen(run: Evaluation, model: str) -> None:
-    """The share of cells that this model would pass on to a strong one, at several levels."""
+    """The share of cells that this model would pass on to a strong one."""
     outcomes = run.outcomes
-    highest = outcomes.probabilities[:, outcomes.classes.index("defect")]  # at least that of any fault
+    passed_on = not_cleared(outcomes.probabilities, outcomes.classes)
     groups = {name: labels >= 0.5 for name, labels in zip(outcomes.classes, outcomes.labels.T, strict=True)}
     groups = {name: groups[name] for name in ("crack", "isolated", "defect")}
     groups["sound"] = outcomes.labels[:, outcomes.classes.index("defect")] == 0
-    print("level", *(f"{name:>10}" for name in groups))
-    for level in sorted({0.05, 0.1, 0.2, 0.3, PASS_ON}):
-        print(f"{level:<5}", *(f"{np.mean(highest[cells] >= level):10.1%}" for cells in groups.values()))
+    for name, cells in groups.items():
+        print(f"{name:<10}{passed_on[cells].mean():7.1%}")
 
 
 def speed(run: Evaluation, model: str) -> None:

@@ -10,12 +10,16 @@ from plml.records import Array
 from plml.schema import defect_class
 
 PASS_ON = 0.15  # a fault's probability from which the small model does not clear a cell
+PASS_ON_DEFECT = 0.3  # higher, because the grain of a sound polycrystalline cell often gives it 0.15
 
 
-def not_cleared(screened: Prediction, classes: Sequence[str]) -> Array:
+def not_cleared(probabilities: Array, classes: Sequence[str]) -> Array:
     """Which tiles need the strong model. A cosmetic class alone is not worth its time."""
-    serious = [name == "defect" or defect_class(name).fault for name in classes]
-    return screened.probabilities[:, serious].max(axis=1) >= PASS_ON
+    levels = [
+        PASS_ON_DEFECT if name == "defect" else PASS_ON if defect_class(name).fault else np.inf
+        for name in classes
+    ]
+    return np.asarray((probabilities >= levels).any(axis=1))
 
 
 def merged(screened: Prediction, judged: Prediction, chosen: Array) -> Prediction:

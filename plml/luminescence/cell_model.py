@@ -57,7 +57,8 @@ def score_cells(
         unusual[lit] = unusualness(prediction.patches[lit])
     if models.screen and any(px_per_cell >= spec.min_px_per_cell.get(name, 0) for name in spec.classes):
         odd = unusual is not None and unusual > PASS_ON_UNUSUAL
-        chosen = lit & (not_cleared(prediction, spec.classes) | odd | (settings.effort == "best"))
+        doubtful = not_cleared(prediction.probabilities, spec.classes)
+        chosen = lit & (doubtful | odd | (settings.effort == "best"))
         if chosen.any():
             cut = (
                 warp_quad(pixels, corners, _size(spec)) for corners in grid.cells.reshape(-1, 4, 2)[chosen]
