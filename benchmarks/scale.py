@@ -1,6 +1,6 @@
 """Time, memory and disk space of `plml inspect` as the number of files grows.
 
-python benchmarks/scale.py --photographs 200 2000 --crops 10000 100000
+python benchmarks/scale.py --photographs 50 300 --crops 2000 10000
 """
 
 import argparse
