@@ -5,7 +5,7 @@ import math
 import os
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -78,6 +78,7 @@ class DaskPool:
         self._dask = require("distributed", "cluster", "--scheduler")
         for logger in ("distributed", "distributed.client"):  # they log tracebacks for what we report
             logging.getLogger(logger).setLevel(logging.CRITICAL)
+        logging.getLogger("tornado.application").addFilter(_is_no_cancellation)
         self._address = address
         self._job = replace(job, settings=replace(job.settings, threads=1))
         self._fingerprint = fingerprint(job.settings)
@@ -154,6 +155,11 @@ class DaskPool:
         return PlmlError(
             f"{cause}; once it runs with plml installed, the same command carries on", self._address
         )
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """Dask's event loop logs a traceback when a batch is dropped while its result is being fetched."""
+    return not (record.exc_info and isinstance(record.exc_info[1], CancelledError))
 
 
 _checked_jobs: set[str] = set()
